@@ -1,0 +1,1 @@
+"""Collective tube MPC."""
