@@ -1,0 +1,1 @@
+"""Reading problem and data files, and writing reports. Import the module that you need."""
