@@ -1,0 +1,99 @@
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+from scipy.stats import binom, hypergeom
+
+from ctmpc_helpers.diagnostics import _fisher_p, _runs_p, sampling_warnings
+from ctmpc_helpers.errors import InputError
+
+LAWS = {
+    "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
+    "common shock": lambda rng, shape: rng.normal(size=shape) + 5 * rng.normal(size=shape)[:, :1],
+    "constant in time": lambda rng, shape: np.broadcast_to(rng.normal(size=shape)[:, :1], shape),
+    "quantised": lambda rng, shape: np.round(rng.normal(size=shape)),
+    "rounded": lambda rng, shape: np.round(rng.normal(size=shape), 1),
+    "rare spikes": lambda rng, shape: 1.0 * (rng.random(shape) < 0.01),
+    "one state untouched": lambda rng, shape: rng.normal(size=shape) * [1, 0],
+    "zero": lambda rng, shape: np.zeros(shape),
+}
+
+
+def windows(log, steps, stride):
+    return sliding_window_view(log, steps, axis=0)[::stride].transpose(0, 2, 1)
+
+
+def said(data):
+    return " ".join(sampling_warnings(data))
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("shape", [(1, 1, 2), (9, 1, 2), (301, 6, 2), (2000, 2, 2)])
+def test_independent_trajectories_pass(law, shape):
+    # False-alarm rate: 1e-8 a case.
+    assert sampling_warnings(LAWS[law](np.random.default_rng(0), shape), false_alarm=1e-8) == []
+
+
+def test_false_alarm_rate_is_as_stated():
+    # False-alarm rate of this test: 1e-6.
+    rng = np.random.default_rng(1)
+    draws = (LAWS["common shock"](rng, (60, 3, 1)) for _ in range(200))
+    alarms = sum(bool(sampling_warnings(w, false_alarm=0.1)) for w in draws)
+    assert alarms <= binom.isf(1e-6, 200, 0.1)
+
+
+@pytest.mark.parametrize(("n", "ones"), [(10, 5), (11, 3), (6, 1)])
+def test_runs_p_value_equals_enumeration(n, ones):
+    orders = [np.isin(np.arange(n), places) for places in combinations(range(n), ones)]
+    changes = [int(np.diff(marks).sum()) for marks in orders]
+    tally = Counter(changes)
+    for marks, seen in zip(orders, changes, strict=True):
+        below = sum(count for value, count in tally.items() if value <= seen)
+        above = sum(count for value, count in tally.items() if value >= seen)
+        assert _runs_p(marks) == pytest.approx(2 * min(below, above) / len(orders))
+
+
+def test_fisher_p_value_equals_the_hypergeometric_tail():
+    index = np.arange(100)
+    p = _fisher_p(index < 70, (index >= 15) & (index < 75))
+    assert p == pytest.approx(2 * hypergeom.sf(54, 100, 70, 60))
+
+
+@pytest.mark.parametrize("stride", [1, 5, 14])
+def test_overlapping_windows_of_white_noise_are_caught(stride):
+    log = np.random.default_rng(2).normal(size=(200 * stride + 15, 2))
+    assert "dependent" in said(windows(log, 15, stride))
+
+
+@pytest.mark.parametrize("stride", [1, 7])
+def test_shuffling_does_not_hide_overlap(stride):
+    rng = np.random.default_rng(3)
+    log = np.round(rng.normal(size=(300 * stride, 1)), 3)
+    assert "overlap:" in said(rng.permutation(windows(log, 15, stride)))
+
+
+def test_disjoint_windows_of_a_slow_process_are_dependent():
+    log = lfilter([1], [1, -0.97], np.random.default_rng(4).normal(size=(3000, 2)), axis=0)
+    assert "dependent" in said(windows(log, 10, 10))
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        (lambda w, t: w + 0.8 * t, "mean of state 2"),
+        (lambda w, t: w * (1 + t), "size of state 2"),
+        (lambda w, t: w * (1 + 2 * (t > 0.85)), "size of state 2 is larger"),
+    ],
+)
+def test_drift_is_caught_and_named(change, named):
+    w = np.random.default_rng(5).normal(size=(400, 10, 2))
+    w[:, :, 1] = change(w[:, :, 1], np.linspace(0, 1, 400)[:, None])
+    assert f"drift: the {named}" in said(w)
+
+
+def test_wrong_shape_is_named():
+    with pytest.raises(InputError, match=r"\(5, 3\)"):
+        sampling_warnings(np.zeros((5, 3)))
