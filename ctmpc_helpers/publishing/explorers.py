@@ -1,0 +1,160 @@
+"""Explorers: figures with sliders, whose frames the chapter computes in advance."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ..plotting import STYLES, draw_polygon, subplots
+from .records import plain
+from .tables import format_value
+
+MAX_FRAMES = 1000
+
+_KINDS = ("line", "points", "polygon")
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve of a frame.
+
+    Attributes
+    ----------
+    label : str
+        Its entry in the legend; empty for none.
+    x, y : array_like
+        Coordinates of equal length. A NaN breaks a line.
+    kind : {"line", "points", "polygon"}
+        How the points are drawn.
+    style : str
+        A key of ``ctmpc_helpers.plotting.STYLES``.
+    """
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    kind: str = "line"
+    style: str = "a"
+
+    def __post_init__(self) -> None:
+        if self.kind not in _KINDS or self.style not in STYLES:
+            raise ValueError(
+                f"series {self.label!r} needs a kind among {_KINDS} and a style among "
+                f"{tuple(STYLES)}, not {self.kind!r} and {self.style!r}"
+            )
+        if np.size(self.x) != np.size(self.y):
+            raise ValueError(f"series {self.label!r} has x and y of different lengths")
+
+    @property
+    def points(self) -> np.ndarray:
+        """The coordinates as an array of shape (count, 2)."""
+        return np.column_stack([np.ravel(self.x), np.ravel(self.y)]).astype(float)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What an explorer shows at one position of its sliders: curves, and a line of text."""
+
+    series: Sequence[Series]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """Every frame of an explorer, in row-major order over its sliders."""
+
+    sliders: dict[str, list[Any]]
+    start: dict[str, int]
+    frames: list[Frame]
+
+    @classmethod
+    def evaluate(
+        cls,
+        sliders: Mapping[str, ArrayLike],
+        frame: Callable[..., Frame],
+        start: Mapping[str, Any],
+    ) -> Explorer:
+        """Call `frame` on the whole grid. A slider starts nearest to `start`, else midway."""
+        grid = {name: plain(values) for name, values in sliders.items()}
+        count = math.prod(map(len, grid.values()))
+        if not 1 <= count <= MAX_FRAMES:
+            raise ValueError(f"an explorer has 1 to {MAX_FRAMES} frames, not {count}")
+        if unknown := set(start) - set(grid):
+            raise ValueError(f"start names sliders that do not exist: {sorted(unknown)}")
+        positions = {name: len(values) // 2 for name, values in grid.items()}
+        for name, value in start.items():
+            if value in grid[name]:
+                positions[name] = grid[name].index(value)
+            else:
+                positions[name] = int(np.argmin(np.abs(np.subtract(grid[name], value))))
+        return cls(grid, positions, [frame(*at) for at in itertools.product(*grid.values())])
+
+    @property
+    def first(self) -> Frame:
+        """The frame at which the sliders start."""
+        shape = [len(values) for values in self.sliders.values()]
+        return self.frames[np.ravel_multi_index(tuple(self.start.values()), shape)]
+
+    def limits(self, axis: int) -> list[float]:
+        """Return a range that holds coordinate `axis` of all frames, with a margin."""
+        columns = [series.points[:, axis] for frame in self.frames for series in frame.series]
+        values = np.concatenate([np.empty(0), *columns])
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
+        margin = 0.05 * (high - low) or 0.5
+        return [float(low - margin), float(high + margin)]
+
+    def for_browser(self) -> dict[str, Any]:
+        """Return the sliders, styles and frames, with coordinates cut to five digits."""
+
+        def short(values: np.ndarray) -> list[float]:
+            return [float(f"{value:.5g}") for value in values.tolist()]
+
+        def curve(s: Series) -> dict[str, Any]:
+            x, y = map(short, s.points.T)
+            return {"label": s.label, "x": x, "y": y, "kind": s.kind, "style": s.style}
+
+        used = sorted({series.style for frame in self.frames for series in frame.series})
+        styles = {key: STYLES[key].line() for key in used}
+        for style in styles.values():
+            del style["label"]
+        return {
+            "sliders": [
+                {"name": name, "values": values, "start": self.start[name]}
+                for name, values in self.sliders.items()
+            ],
+            "styles": styles,
+            "frames": [{"series": list(map(curve, f.series)), "note": f.note} for f in self.frames],
+        }
+
+    def still(self, axes: Mapping[str, Any]) -> tuple[Figure, pd.DataFrame]:
+        """Draw the first frame on axes with the properties `axes`; return it with its data."""
+        figure, ax = subplots(height=3.2)
+        rows = []
+        for series in self.first.series:
+            style = STYLES[series.style]
+            if series.kind == "polygon":
+                draw_polygon(ax, series.points, series.style, label=series.label)
+            elif series.kind == "line":
+                ax.plot(*series.points.T, **style.line(label=series.label, marker=""))
+            else:
+                marker = style.marker or "o"
+                ax.plot(*series.points.T, **style.line(label=series.label, marker=marker, ls=""))
+            rows += [(series.label, x, y) for x, y in series.points]
+        position = ", ".join(
+            f"{name} = {format_value(self.sliders[name][index])}"
+            for name, index in self.start.items()
+        )
+        ax.set(**axes)
+        ax.set_title(f"{position}\n{self.first.note}".strip(), loc="left", wrap=True)
+        if any(series.label for series in self.first.series):
+            ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+        return figure, pd.DataFrame(rows, columns=["series", "x", "y"])

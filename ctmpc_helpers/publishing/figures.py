@@ -1,0 +1,109 @@
+"""Saving a figure so that a journal can print it as it is."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+
+from matplotlib import cbook, ticker
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from PIL import Image
+
+from ..plotting import COLUMN_WIDTH, PAGE_WIDTH
+
+MIN_FONT_SIZE = 8.0
+DPI = 300
+
+_PARSER = MathTextParser("path")
+
+
+class _PlainLogFormatter(ticker.LogFormatterSciNotation):
+    """Label the ticks that Matplotlib would, but as 0.05 or 200 where that is short."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos)
+        axis = self.axis
+        if label and axis is not None:
+            low, high = sorted(axis.get_view_interval())
+            if low > 1e-4 and high < 1e5:
+                return f"{x:g}"
+        return label
+
+
+def save_figure(figure: Figure, folder: Path, figure_id: str) -> bytes:
+    """Write ``ID.pdf``, ``ID.svg`` and ``ID.png``, and return a small PNG for the notebook.
+
+    Text with a glyph below 8 pt, sub- and superscripts included, is enlarged first. The files
+    hold no dates, so the same figure gives the same bytes.
+
+    Raises
+    ------
+    ValueError
+        If the figure is neither one nor two IEEE columns wide.
+    """
+    width = figure.get_figwidth()
+    if min(abs(width - COLUMN_WIDTH), abs(width - PAGE_WIDTH)) > 1e-6:
+        raise ValueError(
+            f"figure {figure_id} is {width:g} in wide, not {COLUMN_WIDTH} or {PAGE_WIDTH}. "
+            "Make it with ctmpc_helpers.plotting.subplots."
+        )
+    figure.set_dpi(DPI)
+    for ax in figure.axes:
+        _simplify_log_labels(ax.xaxis)
+        _simplify_log_labels(ax.yaxis)
+        _enlarge_ticks(ax.xaxis)
+        _enlarge_ticks(ax.yaxis)
+    _enlarge_text(figure)
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)  # one layout for all three formats
+
+    folder.mkdir(parents=True, exist_ok=True)
+    png = folder / f"{figure_id}.png"
+    figure.savefig(png, dpi=DPI, pil_kwargs={"compress_level": 3})
+    figure.savefig(png.with_suffix(".pdf"), dpi=DPI, metadata={"CreationDate": None})
+    figure.savefig(png.with_suffix(".svg"), dpi=DPI, metadata={"Date": None})
+    preview = io.BytesIO()
+    with Image.open(png) as image:
+        image.convert("RGB").reduce(2).save(preview, "png", compress_level=3)
+    return preview.getvalue()
+
+
+def _simplify_log_labels(axis: Axis) -> None:
+    if axis.get_scale() != "log" or getattr(axis.get_transform(), "base", None) != 10:
+        return
+    if type(axis.get_major_formatter()) is ticker.LogFormatterSciNotation:
+        axis.set_major_formatter(_PlainLogFormatter())
+    if type(axis.get_minor_formatter()) is ticker.LogFormatterSciNotation:
+        axis.set_minor_formatter(_PlainLogFormatter(labelOnlyBase=False))
+
+
+def _legible_size(text: Text) -> float:
+    """Return the font size at which the smallest glyph of `text` has at least 8 pt."""
+    size = smallest = text.get_fontproperties().get_size_in_points()
+    for line in text.get_text().split("\n"):
+        if text.get_parse_math() and cbook.is_math_text(line):
+            glyphs = _PARSER.parse(line, 72, text.get_fontproperties()).glyphs
+            smallest = min([smallest, *(glyph[1] for glyph in glyphs)])
+    return size if smallest >= MIN_FONT_SIZE - 1e-9 else size * MIN_FONT_SIZE / smallest
+
+
+def _enlarge_ticks(axis: Axis) -> None:
+    """Tick labels are made anew at each drawing, so their size is set on the axis."""
+    for which in ("major", "minor"):
+        labels = axis.get_ticklabels(which=which)
+        if any(_legible_size(label) > float(label.get_fontsize()) for label in labels):
+            axis.set_tick_params(which=which, labelsize=max(map(_legible_size, labels)))
+
+
+def _enlarge_text(figure: Figure) -> None:
+    for legend in figure.findobj(Legend):
+        size = max(map(_legible_size, legend.get_texts()), default=MIN_FONT_SIZE)
+        for text in legend.get_texts():
+            text.set_fontsize(size)
+    for text in figure.findobj(Text):
+        text.set_fontsize(_legible_size(text))

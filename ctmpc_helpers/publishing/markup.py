@@ -1,0 +1,50 @@
+"""Captions and labels are plain text with optional ``$mathematics$``."""
+
+from __future__ import annotations
+
+import html
+import re
+
+from ..files.escape import latex_text
+
+# Pandoc's rule: no space inside either dollar and no digit after the last, so "$5 or $6" is text.
+_MATH = re.compile(r"(?<!\\)\$(?!\s)((?:[^$\\]|\\.)+?)(?<!\s)\$(?!\d)", re.DOTALL)
+
+
+def as_text(text: object) -> str:
+    r"""Protect a reader's text, so that no part of it is typeset as mathematics.
+
+    Examples
+    --------
+    >>> print(as_text("cost in $/kWh"))
+    cost in \$/kWh
+    """
+    return str(text).replace("$", r"\$")
+
+
+def split_math(text: str) -> list[tuple[str, bool]]:
+    """Split `text` into pieces, each with a flag that says whether it is mathematics.
+
+    Examples
+    --------
+    >>> split_math("$N$ costs $5 or $6")
+    [('N', True), (' costs $5 or $6', False)]
+    """
+    return [
+        (piece, True) if index % 2 else (piece.replace(r"\$", "$"), False)
+        for index, piece in enumerate(_MATH.split(text))
+        if piece
+    ]
+
+
+def to_latex(text: str) -> str:
+    """Escape `text` for LaTeX, keeping its mathematics."""
+    return "".join(f"${piece}$" if math else latex_text(piece) for piece, math in split_math(text))
+
+
+def to_notebook_html(text: str) -> str:
+    """Escape `text` for a Jupyter output, in which MathJax typesets what is between dollars."""
+    return "".join(
+        f"${html.escape(piece)}$" if math else html.escape(piece).replace("$", "<span>$</span>")
+        for piece, math in split_math(text)
+    )
