@@ -1,0 +1,180 @@
+"""A design as one HTML page that needs no other file and no network."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ctmpc_helpers.arrays import Array
+from ctmpc_helpers.design import Design
+from ctmpc_helpers.disturbances import propagate
+from ctmpc_helpers.files.data_format import Data
+from ctmpc_helpers.files.summary import Rows, certificate_rows, inclusion_rows, slack_rows
+from ctmpc_helpers.plotting import PAGE_WIDTH, STYLES, draw_polygon
+from ctmpc_helpers.simulation import feasible_polygon
+from ctmpc_helpers.tubes import slack
+
+_MAX_PANELS = 12
+_MAX_CURVES = 60
+_MAX_POINTS = 1500
+_MAX_BARS = 32
+_MAX_STATES_FOR_DOMAIN = 4  # the exact projection takes one LP an edge, and edges multiply
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 50rem; margin: 2rem auto; padding: 0 1rem;
+       color: #222; background: #fff; overflow-wrap: anywhere; }
+table { border-collapse: collapse; margin: 1rem 0; }
+th, td { padding: .2rem 1rem .2rem 0; border-bottom: 1px solid #ddd; text-align: left;
+         vertical-align: top; overflow-wrap: normal; }
+figure { margin: 1.5rem 0; } img { width: 100%; } figcaption, footer { color: #555; }
+.warning { border-left: 4px solid #d55e00; background: #fdf1e7; padding: .5rem 1rem; }
+"""
+
+
+def report_html(
+    design: Design, data: Data, residuals: bool, title: str, notes: Sequence[str]
+) -> str:
+    """The page for a design and the data that it came from. All text is escaped.
+
+    Parameters
+    ----------
+    residuals
+        Whether the data are prediction errors rather than disturbances.
+    title, notes
+        The problem's name, and sentences about the data.
+    """
+    problem = design.problem
+    record = data.trajectories[:, : design.certificate.mission or problem.horizon]
+    shown = record[_spread(len(record), _MAX_CURVES), : problem.horizon]
+    errors = shown if residuals else propagate(problem.A_K, shown)
+    with mpl.rc_context({"svg.hashsalt": "ctmpc", "text.parse_math": False, "text.usetex": False}):
+        figures = [_tube(design, errors), _limits(design), _record(record)]
+        if 2 <= problem.n <= _MAX_STATES_FOR_DOMAIN:
+            figures.insert(2, _domain(design))
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>Design for {escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+        f"<h1>Design for {escape(title)}</h1>",
+        *(f'<p class="warning"><b>Warning.</b> {escape(text)}</p>' for text in design.warnings),
+        "<h2>Certificate</h2>",
+        _table(certificate_rows(design), header=False),
+        figures[0],
+        "<h2>Room left for the controller</h2>",
+        _table(slack_rows(design)),
+        *figures[1:-1],
+        "<h2>Verification</h2>",
+        "<p>A residual is the most that the inner set sticks out of the outer one. It is negative "
+        "where there is room, and zero up to rounding where the sets touch.</p>",
+        _table(inclusion_rows(design)),
+        "<h2>Data</h2>",
+        *(f"<p>{escape(note)}</p>" for note in notes),
+        figures[-1],
+        "<footer>Collective tube MPC is due to G. C. Calafiore (arXiv:2609.26339). The tight and "
+        "mission tubes are from its independent companion book, and are not peer reviewed.</footer>",
+        "</body>\n</html>\n",
+    ]
+    # A file's name may hold bytes that are not text.
+    return "\n".join(parts).encode(errors="replace").decode()
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced indices below `count`."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _table(rows: Rows, header: bool = True) -> str:
+    lines = []
+    for number, row in enumerate(rows):
+        tag = "th" if header and number == 0 else "td"
+        lines.append("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>")
+    return "<table>\n" + "\n".join(lines) + "\n</table>"
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(PAGE_WIDTH, height), layout="constrained")
+
+
+def _embedded(figure: Figure, alt: str, caption: str) -> str:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return f'<figure><img alt="{alt}" src="{source}">\n<figcaption>{caption}</figcaption></figure>'
+
+
+def _tube(design: Design, errors: Array) -> str:
+    n = design.problem.n
+    panels, columns = min(n, _MAX_PANELS), min(n, 3 if n > 4 else 2)
+    rows = -(-panels // columns)
+    figure = _figure(0.6 + 1.9 * rows)
+    upper, lower = design.tube.support(np.eye(n)), -design.tube.support(-np.eye(n))
+    for j in range(panels):
+        ax = figure.add_subplot(rows, columns, j + 1, xlabel="step", ylabel=f"error in x{j + 1}")
+        ax.fill_between(range(len(upper)), lower[:, j], upper[:, j], color=STYLES["a"].color + "33")
+        ax.plot(np.pad(errors[:, :, j], ((0, 0), (1, 0))).T, color="#555555", lw=0.4, alpha=0.6)
+        ax.plot(np.c_[lower[:, j], upper[:, j]], color=STYLES["a"].color)
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return _embedded(
+        figure,
+        "A band for each state, with error trajectories drawn over it",
+        f"The tube's extent along {'each state' if panels == n else f'the first {panels} states'} "
+        f"(band), and {len(errors)} error trajectories from the data (lines). These data made the "
+        "tube, so this is no test of its coverage.",
+    )
+
+
+def _limits(design: Design) -> str:
+    problem = design.problem
+    taken = 1 - slack(problem, design.tube) / problem.limits
+    order = np.argsort(taken, kind="stable")[-_MAX_BARS:]
+    figure = _figure(0.8 + 0.22 * len(order))
+    ax = figure.add_subplot(xlabel="share of the limit that the tube takes")
+    names = [name if len(name) < 40 else name[:36] + "..." for name in problem.constraint_names]
+    ax.barh(range(len(order)), taken[order], color=STYLES["a"].color)
+    ax.set_yticks(range(len(order)), [names[i] for i in order])
+    ax.axvline(1, **STYLES["reference"].line())
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return _embedded(
+        figure,
+        "A bar for each constraint",
+        "What the tube takes from the limits at their most tightened step. The limit at the top "
+        "is the first to relax if you need a lower risk.",
+    )
+
+
+def _domain(design: Design) -> str:
+    figure = _figure(3.2)
+    ax = figure.add_subplot(xlabel="x1", ylabel="x2")
+    draw_polygon(ax, feasible_polygon(design.controller()), "a", label="feasible states")
+    if design.problem.n == 2:
+        X = design.problem.state_constraints
+        draw_polygon(ax, design.terminal_set.vertices(), "b", label="terminal set")
+        draw_polygon(ax, X.vertices(), "reference", fill=False, label="state constraints")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return _embedded(
+        figure,
+        "A polygon in the plane of the first two states",
+        "The states from which the controller can start"
+        + ("." if design.problem.n == 2 else ", projected on the first two."),
+    )
+
+
+def _record(record: Array) -> str:
+    index = _spread(len(record), _MAX_POINTS)
+    centred = record[index] - record[index].mean(axis=(0, 1))
+    spread = centred.std(axis=(0, 1))
+    size = np.sqrt(((centred / np.where(spread > 0, spread, 1)) ** 2).mean(axis=(1, 2)))
+    figure = _figure(2.2)
+    ax = figure.add_subplot(xlabel="trajectory, in the order of the data", ylabel="relative size")
+    ax.plot(index + 1, size, ".", markersize=3, color=STYLES["a"].color)
+    return _embedded(
+        figure,
+        "A point for each trajectory",
+        f"The root mean square of {len(index):,} trajectories, with each state standardised. The "
+        "certificate assumes a cloud with no trend, no waves and no clusters.",
+    )
