@@ -182,4 +182,4 @@ def _reproduce(args: argparse.Namespace) -> None:
     record = read_record(args.record)
     notebook = find_notebook(record["chapter"])
     out = args.out or _new_run_folder(notebook.name)
-    reproduce(args.record, out, _values(args, [notebook]))
+    reproduce(args.record, notebook, out, _values(args, [notebook]))

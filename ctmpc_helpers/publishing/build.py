@@ -14,9 +14,10 @@ from typing import Any
 
 from ..errors import InputError
 from .catalogue import Notebook
-from .output import Manifest, Part, publish, workspace
+from .output import Manifest, Part, publish, refuse_foreign, workspace
 from .parameters import unknown_name
 from .provenance import files_under, hashes_of, input_hashes, installed_packages, value_hash
+from .records import read_record
 from .settings import PACKAGE, load_settings, source_root
 
 _DEFAULT_MAX_JOBS = 4  # a chapter may take 2 GB
@@ -91,6 +92,8 @@ def build(
                 f"{out} holds the whole book, which one chapter would replace. "
                 "Choose another --out, or use `ctmpc build --params FILE`."
             )
+        known = [f"notebooks/{job.notebook.path.name}" for job in jobs]
+        refuse_foreign(out, known + ["html/index.html"] * html + ["book.pdf"] * pdf)
         stage = work / "stage"
         parts: dict[str, Part] = {}
         homes: dict[str, Path] = {}
@@ -154,6 +157,9 @@ def _execute(jobs: Sequence[Job], keys: Mapping[str, str], work: Path, workers: 
         start = time.monotonic()
         kernels.execute(job.notebook, job.changes, folder, bar=bar)
         seconds = round(time.monotonic() - start, 1)
+        for record in map(read_record, sorted(folder.glob("figures/*.json"))):
+            if faults := record["layout_faults"]:
+                _say(f"{job.stem}: warning: in figure {record['id']}, {'; '.join(faults[:3])}")
         part = Part(keys[job.stem], hashes_of(folder, files_under(folder)), seconds)
         Manifest(parts={job.stem: part}).write(folder)
         shutil.rmtree(target, ignore_errors=True)

@@ -29,10 +29,10 @@ class Notebook:
 
     def changes(self, values: Mapping[Any, Any]) -> dict[str, Any]:
         """Validate `values` and return those that differ from the defaults."""
-        for key in values:
-            if key not in self.parameters:
-                raise unknown_name(f"parameter of {self.path.stem}:", key, self.parameters)
         try:
+            for key in values:
+                if key not in self.parameters:
+                    raise unknown_name("parameter", key, self.parameters)
             valid = {k: p.validate(values[k]) for k, p in self.parameters.items() if k in values}
         except InputError as error:
             raise InputError(f"{self.path.stem}: {error}") from None

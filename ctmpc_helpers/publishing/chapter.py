@@ -21,6 +21,7 @@ from ..plotting import use_style
 from .catalogue import Notebook, find_notebook, read_notebook
 from .explorers import Explorer, Frame
 from .figures import save_figure
+from .layout import layout_faults
 from .markup import to_notebook_html
 from .provenance import git
 from .records import describe_run, write_json, write_record, write_text
@@ -243,6 +244,7 @@ class Chapter:
         csv = to_csv(pd.DataFrame(data))
         write_text(folder / f"{figure_id}.csv", csv)
         own = {"id": figure_id, **fields, "width_in": width, "height_in": height}
+        own["layout_faults"] = layout_faults(figure)
         write_record(folder, own, csv, self._run, self._settings)
         pixels = round(100 * width)
         bundle = {

@@ -106,13 +106,13 @@ class Kernels:
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
 
         class Manager(AsyncKernelManager):
-            pid = 0
+            pid: int | None = None
 
             @property
             def kernel_spec(self) -> KernelSpec:
                 return KernelSpec(argv=command, language="python", display_name="Python 3")
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 self.connection_file = str(scratch / "kernel.json")
                 # Kernels that start together can race for TCP ports, but not for socket files,
                 # whose paths must be short.
@@ -121,13 +121,14 @@ class Kernels:
                 with (scratch / "kernel.log").open("wb") as log:
                     options.update(cwd=str(scratch), env=environment, stdout=log, stderr=log)
                     await super().start_kernel(**options)
-                self.pid = getattr(self.provisioner, "pid", 0)
-                with kernels._lock:
-                    kernels._running.add(self.pid)
+                self.pid = getattr(self.provisioner, "pid", None)
+                if self.pid:
+                    with kernels._lock:
+                        kernels._running.add(self.pid)
                 if kernels._stopped:
                     kernels.stop()
 
-            async def cleanup_resources(self, restart: bool = False) -> None:
+            async def cleanup_resources(self, restart: bool = False) -> None:  # type: ignore[override]
                 with kernels._lock:
                     kernels._running.discard(self.pid)
                 await super().cleanup_resources(restart)

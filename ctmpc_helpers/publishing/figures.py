@@ -64,9 +64,10 @@ def save_figure(figure: Figure, folder: Path, figure_id: str) -> bytes:
 
     folder.mkdir(parents=True, exist_ok=True)
     png = folder / f"{figure_id}.png"
-    figure.savefig(png, dpi=DPI, pil_kwargs={"compress_level": 3})
     figure.savefig(png.with_suffix(".pdf"), dpi=DPI, metadata={"CreationDate": None})
     figure.savefig(png.with_suffix(".svg"), dpi=DPI, metadata={"Date": None})
+    # Last, so that the artists are left where the figure's own resolution puts them.
+    figure.savefig(png, dpi=DPI, pil_kwargs={"compress_level": 3})
     preview = io.BytesIO()
     with Image.open(png) as image:
         image.convert("RGB").reduce(2).save(preview, "png", compress_level=3)
@@ -107,3 +108,5 @@ def _enlarge_text(figure: Figure) -> None:
             text.set_fontsize(size)
     for text in figure.findobj(Text):
         text.set_fontsize(_legible_size(text))
+        if "\n" in text.get_text():
+            text.set_linespacing(1.2)  # STIX's own spacing leaves room for tall formulas

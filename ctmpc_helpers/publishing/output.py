@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -113,25 +113,29 @@ def _clear_scratch(work: Path) -> None:
         shutil.rmtree(work / name, ignore_errors=True)
 
 
+def refuse_foreign(out: Path, names: Iterable[str]) -> None:
+    """Raise `InputError` if writing the files `names` would replace someone else's."""
+    owned = Manifest.read(out).files
+    for name in sorted(names):
+        if (out / name).is_dir() or (name not in owned and (out / name).exists()):
+            raise InputError(
+                f"{out / name} would be overwritten, and {MANIFEST} does not list it as written "
+                "by ctmpc. Move it away, or choose another --out."
+            )
+
+
 def publish(stage: Path, out: Path, manifest: Manifest, fresh: Mapping[str, Part]) -> None:
     """Make `out` agree with `manifest` by moving in the `fresh` parts from `stage`.
 
     Every move is undone if one fails or is interrupted.
     """
-    owned = Manifest.read(out).files
-    incoming = {name: digest for part in fresh.values() for name, digest in part.files.items()}
-    for name, digest in incoming.items():
-        path = out / name
-        if name not in owned and path.exists() and (path.is_dir() or file_hash(path) != digest):
-            raise InputError(
-                f"{path} was not written by ctmpc and would be overwritten. "
-                "Move it away, or choose another --out."
-            )
+    incoming = {name for part in fresh.values() for name in part.files}
+    refuse_foreign(out, incoming)
     manifest.write(stage)
-    stale = sorted(owned - manifest.files)
+    stale = sorted(Manifest.read(out).files - manifest.files)
     replaced = stage.with_name("replaced")
     moves = []
-    for name in [*stale, *incoming, MANIFEST]:
+    for name in [*stale, *sorted(incoming), MANIFEST]:
         if (out / name).is_file():
             moves.append((out / name, replaced / name))
         if name in incoming or name == MANIFEST:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import ast
-import difflib
 import io
 import math
 import numbers
+import os
 import re
 import reprlib
 import tokenize
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.names import nearest
 from ..files.yaml_text import parse_yaml
 
 MAX_LIST_LENGTH = 100
@@ -87,10 +88,10 @@ class Parameter:
         return value
 
     def _existing_file(self, text: str) -> str:
-        path = Path(text).expanduser().absolute()
-        if not path.is_file():
+        path = os.path.abspath(os.path.expanduser(text))
+        if not os.path.isfile(path):
             raise InputError(f"{self.name}: there is no file {path}. Check the path.")
-        return str(path.resolve())
+        return path
 
     def _refusal(self, subject: str, expected: str, value: Any) -> InputError:
         given = "empty" if value is None else reprlib.repr(value)
@@ -137,6 +138,5 @@ def _literal_assignment(statement: ast.stmt, origin: str) -> tuple[str, Any]:
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     """Make the error for a misspelt name, with the nearest valid one."""
     names = sorted(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.4)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    hint = f" Did you mean {nearest(name, names)!r}?" if names else ""
     return InputError(f"unknown {what} {name!r}.{hint} Valid names: {', '.join(names) or 'none'}.")

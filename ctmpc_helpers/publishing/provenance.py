@@ -25,9 +25,14 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def text_hash(text: str) -> str:
+    """Return the SHA-256 of a text in UTF-8."""
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
 def value_hash(value: Any) -> str:
     """Return the SHA-256 of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    return text_hash(json.dumps(value, sort_keys=True))
 
 
 def files_under(root: Path, skip: Iterable[str] = ()) -> list[str]:

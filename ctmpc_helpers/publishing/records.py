@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
 import platform
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import InputError
 from ..files.escape import latex_text
 from .catalogue import Notebook
-from .provenance import commit, input_hashes, package_versions, value_hash
+from .provenance import commit, input_hashes, package_versions, text_hash, value_hash
 from .settings import AUTHOR, TITLE, YEAR, Settings
 
 FORMAT_VERSION = 1
@@ -87,11 +87,16 @@ def write_record(
         **figure,
         "citation": citation,
         **run,
-        "hashes": run["hashes"] | {"data": hashlib.sha256(csv.encode()).hexdigest()},
+        "hashes": run["hashes"] | {"data": text_hash(csv)},
         "data": csv.removesuffix("\n").split("\n"),
     }
     write_json(folder / f"{figure['id']}.json", record)
     write_text(folder / f"{figure['id']}.bib", bibtex)
+
+
+def recorded_csv(record: Mapping[str, Any]) -> str:
+    """Return the text of ``ID.csv`` from the copy in its record."""
+    return "\n".join(record["data"]) + "\n"
 
 
 def cite(figure_id: str, run: Mapping[str, Any], settings: Settings) -> tuple[str, str]:
@@ -104,9 +109,7 @@ def cite(figure_id: str, run: Mapping[str, Any], settings: Settings) -> tuple[st
     if run["commit"]:
         digest, dash, state = run["commit"].partition("-")
         edition += f", commit {digest[:10]}{dash}{state}"
-    key, note, url = f"ctmpc-{figure_id}", _CREDIT, ""
-    if settings.site_url:
-        url = settings.site_url
+    key, note, url = f"ctmpc-{figure_id}", _CREDIT, settings.site_url
     if changed:
         listed = ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in changed.items())
         note = f"Re-executed with parameters that differ from the book's defaults: {listed}. {note}"
@@ -148,6 +151,8 @@ def read_record(path: Path) -> dict[str, Any]:
     bad = [key for key, kind in _REQUIRED.items() if not isinstance(record.get(key), kind)]
     if not bad and not (record["data"] and all(isinstance(row, str) for row in record["data"])):
         bad = ["data"]
+    if not bad and not re.fullmatch(r"[\w-]+", record["id"]):
+        bad = ["id"]
     if bad:
         raise InputError(
             f"{path} is damaged or is not a figure record: {', '.join(bad)} missing or of the "
