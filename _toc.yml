@@ -1,0 +1,44 @@
+# A chapter takes its number, or its letter, from the start of its file name.
+format: jb-book
+root: book/intro
+parts:
+  - caption: The method
+    chapters:
+      - file: notebooks/01_problem
+      - file: notebooks/02_certificate
+      - file: notebooks/03_mpc
+      - file: notebooks/04_recursive_feasibility
+      - file: notebooks/05_allocation
+      - file: notebooks/06_synthesis
+      - file: notebooks/07_numerics
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/08_tighter_tubes
+      - file: notebooks/09_deployment
+      - file: notebooks/10_your_plant
+      - file: book/outlook
+  - caption: Appendices
+    chapters:
+      - file: notebooks/a_boundaries
+      - file: notebooks/b_compression
+  - caption: Reference
+    chapters:
+      - file: book/notation
+      - file: book/paper-map
+      - file: book/differences
+      - file: book/gallery
+      - file: book/citing
+      - file: book/bibliography
+  - caption: Manual
+    chapters:
+      - file: docs/commands
+      - file: docs/problem-and-data
+      - file: docs/design-file
+      - file: docs/figure-records
+      - file: docs/performance
+      - file: book/api
+  - caption: Contributing
+    chapters:
+      - file: docs/writing-chapters
+      - file: docs/publishing
+      - file: docs/development
