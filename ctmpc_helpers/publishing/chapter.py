@@ -239,12 +239,13 @@ class Chapter:
         width, height = figure.get_size_inches()
         try:
             preview = base64.b64encode(save_figure(figure, folder, figure_id)).decode()
+            faults = layout_faults(figure)
         finally:
             plt.close(figure)
         csv = to_csv(pd.DataFrame(data))
         write_text(folder / f"{figure_id}.csv", csv)
         own = {"id": figure_id, **fields, "width_in": width, "height_in": height}
-        own["layout_faults"] = layout_faults(figure)
+        own["layout_faults"] = faults
         write_record(folder, own, csv, self._run, self._settings)
         pixels = round(100 * width)
         bundle = {
