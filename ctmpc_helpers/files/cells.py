@@ -164,5 +164,6 @@ def _parse_dates(text: pd.Series, day_first: bool) -> NDArray[np.float64]:
             stamps = pd.to_datetime(
                 text[left], format=spelling, dayfirst=day_first, utc=True, errors="coerce"
             )
-            seconds[left] = (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+            exact = stamps.dt.tz_localize(None).to_numpy("datetime64[us]")
+            seconds[left] = (exact - np.datetime64(0, "us")) / np.timedelta64(1, "s")
     return seconds

@@ -49,7 +49,7 @@ def assign_roles(
             "Rename the other."
         )
     free = [i for i in free if i not in owners]
-    clocks = _time_columns(table, free, 0 if chosen else states)
+    clocks = _time_columns(table, free, 0 if chosen else states, log=not owners)
     if not stamps and clocks:
         stamps = clocks[0]
     free = [i for i in free if not any(i in clock for clock in clocks)]
@@ -93,7 +93,7 @@ def _locate(table: Table, name: str) -> int:
     raise InputError(f"it has no column {name!r}. Did you mean {guess!r}?")
 
 
-def _time_columns(table: Table, free: list[int], states: int | None) -> list[list[int]]:
+def _time_columns(table: Table, free: list[int], states: int | None, log: bool) -> list[list[int]]:
     """Every way to tell the time, the most telling first."""
     dates = [i for i in free if mostly(is_date, table, i)]
     clocks = [i for i in free if mostly(is_clock, table, i)]
@@ -102,8 +102,8 @@ def _time_columns(table: Table, free: list[int], states: int | None) -> list[lis
     if dates and clocks and not any(":" in cell for cell in table.cells(dates[0])):
         found.append([dates[0], clocks[0]])
     found += [[i] for i in dates + clocks + times]
-    if len(free) == len(table.names) and steps and len(found) > 1:
-        found = found[1:] + found[:1]  # in a log, a count of steps runs on across a gap in time
+    if log:  # a count of steps may run on across a gap in time
+        found = found[len(steps) :] + found[: len(steps)]
     # pandas writes its index as a first column without a name.
     index = [0] if any(table.names) and not table.names[0] and 0 in free else []
     rest = [i for i in free if [i] not in found and mostly(is_number, table, i)]
@@ -112,8 +112,9 @@ def _time_columns(table: Table, free: list[int], states: int | None) -> list[lis
         if spare or i in index or _rises(table.cells(i)):
             found.append([i])
             rest.remove(i)
-    if not found and states and len(rest) == states + 1 and _rises(table.cells(rest[0])):
-        found.append([rest[0]])
+    if not found and states and len(rest) == states + 1:
+        rising = [i for i in rest if _rises(table.cells(i))]
+        found = [rising] if len(rising) == 1 else []
     return found
 
 

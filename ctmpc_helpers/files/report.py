@@ -76,8 +76,8 @@ def report_html(
         *(f"<p>{escape(note)}</p>" for note in notes),
         figures[-1],
         "<footer>Collective tube MPC is due to G. C. Calafiore (arXiv:2609.26339). The tight and "
-        "mission tubes are from its independent companion book, and are not peer reviewed.</footer>",
-        "</body>\n</html>\n",
+        "mission tubes are from an independent companion book, and are not peer reviewed.",
+        "</footer>\n</body>\n</html>\n",
     ]
     # A file's name may hold bytes that are not text.
     return "\n".join(parts).encode(errors="replace").decode()

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_high
@@ -21,6 +20,9 @@ _CHUNK_CELLS = 500_000
 
 # A file with tabs or semicolons may have commas in its numbers, and any may have spaces in dates.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+# From version 3.1 pandas reads every float to the last bit, and deprecates the option for it.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _KEY_WORD = re.compile(r"(?i)(traj|step\b|time|date)")
 
 
@@ -122,7 +124,7 @@ def _choose_delimiter(lines: list[str], decimal: str | None) -> tuple[str, list[
         body = [row for row in single if row.values]
         above = [row for row in single if body and row.lines_above < body[0].lines_above]
         named = bool(above) and not re.search("[,\t]", above[-1].cells[0])
-        commas = [row.cells[0].count(",") for row in body if " " not in row.cells[0]]
+        commas = [row.cells[0].count(",") for row in body if not re.search("[ .]", row.cells[0])]
         if (named or decimal == ",") and 2 * len(commas) > len(single) and max(commas) <= 1:
             return ";", single
     for delimiter in _DELIMITERS:
@@ -186,35 +188,30 @@ def read_chunks(
     for _ in range(table.lines_above):
         stream.readline()
     width = len(table.names)
-    reader = pd.read_csv(
-        stream,
-        sep=r"\s+" if table.delimiter == " " else table.delimiter,
-        names=range(width + 1),  # one spare, to catch rows that are too long
-        index_col=False,
-        decimal=decimal,
-        float_precision="round_trip",
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values=[""],
-        skip_blank_lines=False,
-        skipinitialspace=True,
-        low_memory=False,
-        chunksize=max(1, _CHUNK_CELLS // width),
-    )
-    while (chunk := _next_chunk(reader, table)) is not None:
-        chunk.index += table.lines_above + 1
-        for column in chunk.columns[[dtype.kind == "O" for dtype in chunk.dtypes]]:
-            chunk[column] = chunk[column].mask(chunk[column].astype(str).str.isspace())
-        if (row := chunk.pop(width).first_valid_index()) is not None:
-            raise _too_long(row, table)
-        if len(chunk := chunk.dropna(how="all")):
-            yield chunk
-
-
-def _next_chunk(reader: Iterator[pd.DataFrame], table: Table) -> pd.DataFrame | None:
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
-            return next(reader, None)
+        for chunk in pd.read_csv(
+            stream,
+            sep=r"\s+" if table.delimiter == " " else table.delimiter,
+            names=range(width + 1),  # one spare, to catch rows that are too long
+            decimal=decimal,
+            dtype=dict.fromkeys(text, str),
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            chunksize=max(1, _CHUNK_CELLS // width),
+            **_EXACT,
+        ):
+            if not isinstance(chunk.index, pd.RangeIndex):  # made from a first row's extra cells
+                raise _too_long(table.lines_above + 1, table)
+            chunk.index += table.lines_above + 1
+            for column in chunk.columns[[dtype.kind == "O" for dtype in chunk.dtypes]]:
+                chunk[column] = chunk[column].mask(chunk[column].astype(str).str.isspace())
+            if (row := chunk.pop(width).first_valid_index()) is not None:
+                raise _too_long(row, table)
+            if len(filled := chunk.dropna(how="all")):
+                yield filled
     except pd.errors.ParserError as error:
         if line := re.search(r"fields in line (\d+)", str(error)):
             raise _too_long(int(line[1]) + table.lines_above, table) from None

@@ -22,7 +22,7 @@ def table_data(
     """Read the table in `stream`; the arguments are those of `read_data`."""
     table = find_table(stream, DECIMALS.get(options.decimal or ""))
     roles = assign_roles(table, states, options.columns, options.time)
-    values, keys = _parse(stream, table, roles, options.decimal)
+    values, keys, blank = _parse(stream, table, roles, options.decimal)
     time = np.zeros(len(values)) if roles.time else np.arange(len(values), dtype=float)
     for column in roles.time:
         stamps = keys[column].rename(table.label(column))
@@ -48,15 +48,16 @@ def table_data(
     if roles.ignored:
         notes.append(f"Columns not used: {', '.join(map(table.label, roles.ignored))}.")
     if not roles.time:
-        notes.append("With no time or step column, the rows are taken as consecutive steps.")
+        skipped = f", and {blank:,} blank row(s) between them are skipped" if blank else ""
+        notes.append(f"With no time column, the rows are taken as consecutive steps{skipped}.")
     names = tuple(table.names[i] or f"column {i + 1}" for i in roles.states)
     return Data(values[arranged.rows], names, len(values) - arranged.rows.size, tuple(notes))
 
 
 def _parse(
     stream: TextIO, table: Table, roles: Roles, decimal: str | None
-) -> tuple[NDArray[np.float64], pd.DataFrame]:
-    """Return the states' values, and the trajectory and time columns as numbers or as text."""
+) -> tuple[NDArray[np.float64], pd.DataFrame, int]:
+    """Return the states' values, the trajectory and time columns, and a count of blank rows."""
     keys = roles.time + ([] if roles.trajectory is None else [roles.trajectory])
     text = [i for i in keys if not mostly(cells.is_number, table, i)]
     numeric = [i for i in roles.states + keys if i not in text]
@@ -74,7 +75,10 @@ def _parse(
         blocks.append(np.column_stack([numbers[i] for i in roles.states]))
         for i in keys:
             parts[i].append(chunk[i] if i in text else pd.Series(numbers[i], chunk.index))
-    return np.concatenate(blocks), pd.DataFrame({i: pd.concat(parts[i]) for i in keys})
+    if not blocks:
+        raise InputError("its rows of numbers cannot be told apart. Check the quotation marks.")
+    blank = int(chunk.index[-1]) - table.lines_above - rows
+    return np.concatenate(blocks), pd.DataFrame({i: pd.concat(parts[i]) for i in keys}), blank
 
 
 def _ranks(labels: pd.Series) -> NDArray[np.float64]:

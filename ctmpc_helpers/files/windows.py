@@ -46,7 +46,13 @@ def cut_log(values: _Floats, time: _Floats, steps: int, pause: int) -> Arrangeme
             "If it holds several runs, add a column 'trajectory'; if the stamps are rounded, "
             "save them in full."
         )
-    period = _usual(np.diff(np.unique(time)))
+    intervals = np.diff(np.unique(time))
+    period = _usual(intervals)
+    if 2 * _follows(intervals, period).sum() < len(intervals):
+        raise InputError(
+            f"most of its time stamps are not spaced by their median interval of {period:g}. "
+            "Resample the log at the plant's period, or name the right column with --time."
+        )
     order = order[keep]
     breaks = np.flatnonzero(~_follows(np.diff(time[order]), period)) + 1
     lengths = np.diff(np.r_[0, breaks, len(order)])
@@ -104,12 +110,6 @@ def group_rows(
         )
     starts = np.r_[0, np.flatnonzero(~inside) + 1]
     lengths = np.diff(np.r_[starts, len(order)])
-    late = time[order[starts]] > _usual(time[order[starts]])
-    if late.any() and np.mean(time[order[starts]] == time[order[starts]].min()) > 0.5:
-        raise InputError(
-            f"a step is missing before {describe(order[starts[np.argmax(late)]])}, since the other "
-            "trajectories start earlier. Add it, or delete that trajectory."
-        )
     shortest, notes = int(lengths.min()), []
     if shortest < lengths.max():
         if steps is None or shortest < steps:
@@ -120,5 +120,12 @@ def group_rows(
         notes.append(
             f"Dropped {len(order) - shortest * len(starts):,} row(s), to cut all trajectories to "
             f"the {shortest} steps of the shortest."
+        )
+    begins = time[order[starts]]
+    late = begins > begins.min()
+    if 0 < late.mean() < 0.5:
+        raise InputError(
+            f"a step is missing before {describe(order[starts[np.argmax(late)]])}, since the other "
+            "trajectories start earlier. Add it, or delete that trajectory."
         )
     return Arrangement(order[starts[:, None] + np.arange(shortest)], notes)
