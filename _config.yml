@@ -42,6 +42,7 @@ sphinx:
   recursive_update: true
   config:
     language: en
+    autodoc_default_options: {members: true, special-members: __call__}
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     autodoc_typehints: none
@@ -73,6 +74,7 @@ sphinx:
     toc_object_entries: false
 
     # The PDF. The rest of its design is in book/print.sty.
+    today: An executable textbook  # on the title page, in place of a date
     latex_additional_files: [book/print.sty]
     latex_domain_indices: false
     latex_table_style: [booktabs]
@@ -85,6 +87,7 @@ sphinx:
       fncychap: ""
       fontenc: \usepackage{mathpazo}\usepackage[no-math]{fontspec}
       fontpkg: |
+        \defaultfontfeatures[\rmfamily,\sffamily]{}
         \defaultfontfeatures[texgyrepagella,texgyreheros]{Extension=.otf, UprightFont=*-regular,
           BoldFont=*-bold, ItalicFont=*-italic, BoldItalicFont=*-bolditalic}
         \setmainfont{texgyrepagella}
@@ -94,5 +97,7 @@ sphinx:
       fvset: \fvset{fontsize=\footnotesize}
       makeindex: ""
       printindex: ""
-      preamble: \usepackage{print}\date{An executable textbook}
-      sphinxsetup: hmargin=2.3cm, vmargin=2.5cm, verbatimforcewraps, verbatimhintsturnover=false
+      preamble: \usepackage{print}
+      sphinxsetup: >-
+        hmargin=2.3cm, vmargin=2.5cm, verbatimforcewraps, verbatimhintsturnover=false,
+        pre_border-width=0pt, pre_border-radius=0pt

@@ -16,8 +16,8 @@ _TEX_FILES = {
     "framed.sty": "texlive-latex-extra",
     "newunicodechar.sty": "texlive-latex-extra",
     "pplr8r.tfm": "texlive-fonts-recommended",
-    "texgyrepagella-regular.otf": "tex-gyre",
-    "lmmono10-regular.otf": "lmodern",
+    "texgyrepagella-regular.otf": "fonts-texgyre",
+    "lmmono10-regular.otf": "fonts-lmodern",
 }
 
 

@@ -23,7 +23,7 @@ _REDIRECT = """<!DOCTYPE html>
 <body><a href="{page}">Open the book</a></body>
 </html>
 """
-# MyST-NB reports a place in a notebook as 10000 * cell + line, both counted from 1.
+# MyST-NB reports a place in a notebook as 10000 * cell + line; its first line is number 2.
 _NOTEBOOK_PLACE = re.compile(r"^(notebooks/\w+\.ipynb):(\d+)(\d{4}):", re.MULTILINE)
 
 
@@ -78,7 +78,7 @@ def _quote(sources: Path, place: re.Match[str]) -> str:
     """Name a place in a notebook by its text, since the page's cells are not the source's."""
     cells = json.loads((sources / place[1]).read_text(encoding="utf-8"))["cells"]
     try:
-        line = "".join(cells[int(place[2]) - 1]["source"]).splitlines()[int(place[3]) - 1]
+        line = "".join(cells[int(place[2]) - 1]["source"]).splitlines()[max(int(place[3]) - 2, 0)]
     except IndexError:
         return f"{place[1]}:"
     return f'{place[1]}, near "{line[:60]}":'

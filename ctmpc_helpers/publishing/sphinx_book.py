@@ -1,5 +1,6 @@
 """The book's Sphinx extension. `site_sources` writes the configuration that it reads."""
 
+import re
 from typing import Any
 
 from sphinx.application import Sphinx
@@ -12,6 +13,18 @@ from . import (
 )
 
 
+def _keep_bars(
+    app: Sphinx, kind: str, name: str, item: Any, options: Any, lines: list[str]
+) -> None:
+    """In a docstring's prose, ``|x|`` is an absolute value and no reStructuredText substitution."""
+    paragraphs = "\n".join(lines).split("\n\n")
+    for index, text in enumerate(paragraphs):
+        is_code = ">>>" in text or (index > 0 and paragraphs[index - 1].endswith("::"))
+        if not is_code:
+            paragraphs[index] = re.sub(r"(`+[^`]+`+)|\|", lambda bar: bar[1] or r"\|", text)
+    lines[:] = "\n\n".join(paragraphs).split("\n")
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the directives, roles and transforms of the book."""
     app.add_config_value("ctmpc_values", {}, "env")  # glued text by key
@@ -21,6 +34,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_css_file("book.css", priority=900)
     app.add_js_file("book.js")
     app.add_js_file("explorer.js", loading_method="defer")
+    app.connect("autodoc-process-docstring", _keep_bars, priority=400)
     for module in (sphinx_figures, sphinx_latex, sphinx_pages, sphinx_references):
         module.register(app)
     return {}

@@ -159,7 +159,9 @@ class Picture(_Item):
             raise self.error(f"no chapter makes the figure {name!r}")
         record = read_record(self.env, "figures", name)
         if not self.on_site:
-            return [self.printed_image(record)]
+            image = self.printed_image(record)
+            image["align"] = "center"
+            return [image]
         target = f"../{owner(name, self.env.found_docs)}.html#{name}"
         return [html(f'<div class="book-picture">{_image_html(self.env, record, target)}</div>')]
 

@@ -29,6 +29,7 @@ class Typeset(SphinxPostTransform):
     formats = ("latex",)
 
     def run(self, **kwargs: Any) -> None:
+        env: Any = self.env  # the extensions keep their registries on it
         for node in list(self.document.findall(nodes.Element)):
             if node.get("hide_mode"):
                 self._drop_folded(node)
@@ -37,14 +38,14 @@ class Typeset(SphinxPostTransform):
             elif isinstance(node, proof_node):
                 self._unwrap(node, r"\begin{bookproof}", node[0].children, r"\end{bookproof}")
             elif "realtype" in node:
-                entry = self.env.proof_list[node["label"]]
-                numbers = self.env.toc_fignumbers.get(entry["docname"], {})
+                entry = env.proof_list[node["label"]]
+                numbers = env.toc_fignumbers.get(entry["docname"], {})
                 number = numbers.get(entry["countertype"], {}).get(node["label"], ())
                 name = f"{node['realtype'].title()} {'.'.join(map(str, number))}"
                 node[0].insert(0, nodes.Text(name))
                 self._statement(node, entry["docname"], "bookstatement")
             elif is_extension_node(node):
-                page = self.env.sphinx_exercise_registry[node["label"]]["docname"]
+                page = env.sphinx_exercise_registry[node["label"]]["docname"]
                 self._statement(
                     node, page, "bookplain" if is_solution_node(node) else "bookstatement"
                 )
@@ -111,11 +112,13 @@ def _fit(table: nodes.table) -> None:
         share = f"{{{int(100 * width)}}}{{{int(100 * total)}}}"
         specification["spec"] += rf">{{\ragged{ragged}\arraybackslash}}\X{share}"
     table["classes"] = [name for name in table["classes"] if not name.startswith("colwidths")]
+    environment = "booktable"
     if sum(len(cell) for row in rows for cell in row) > _LONG_TABLE or len(rows) > 20:
+        environment = "booklongtable"
         table["classes"].append("longtable")
     place = table.parent.index(table)
-    table.parent.insert(place + 1, _latex(r"\endgroup"))
-    table.parent[place:place] = [_latex(rf"\begingroup\{size}"), specification]
+    table.parent.insert(place + 1, _latex(rf"\end{{{environment}}}"))
+    table.parent[place:place] = [_latex(rf"\begin{{{environment}}}\{size}"), specification]
 
 
 def _name_title_section(app: Sphinx, doctree: nodes.document) -> None:

@@ -1,0 +1,173 @@
+"""The built book in real Chromium, opened from disk with the network switched off."""
+
+import json
+import shutil
+from contextlib import contextmanager
+
+import pytest
+import yaml
+from sample_book import AWKWARD, ROOT
+
+pytestmark = pytest.mark.book
+
+TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
+
+UNFOLD = """async () => {
+  await MathJax.startup.promise;
+  document.querySelectorAll("article details").forEach((box) => (box.open = true));
+  document.querySelectorAll(".toggle-hidden").forEach((b) => b.classList.remove("toggle-hidden"));
+  for (const image of document.images) image.loading = "eager";
+  await Promise.allSettled([...document.images].map((image) => image.decode()));
+  await document.fonts.ready;
+}"""
+
+FAULTS = r"""() => {
+  const faults = [];
+  const each = (selector, fault) => document.querySelectorAll(selector).forEach((element) => {
+    const found = fault(element);
+    if (found) faults.push(found);
+  });
+  each("img", (i) => !i.naturalWidth && `broken image: ${i.src}`);
+  each("article img", (i) => !i.alt.trim() && `no alt text: ${i.src}`);
+  each(".math", (m) => !m.querySelector("mjx-container") && `raw mathematics: ${m.textContent}`);
+  each("mjx-merror", (m) => `bad mathematics: ${m.dataset.mjxError}`);
+  each('mtext[mathcolor="red"]', (m) => `unknown macro: ${m.textContent}`);
+  each(".problematic, .system-message", (m) => `bad markup: ${m.textContent}`);
+
+  const prose = document.querySelector("article").cloneNode(true);
+  prose.querySelectorAll("pre, code, script, .math, .sig").forEach((code) => code.remove());
+  const markup = /[$`]|:::|\*\*|:label:|\{(prf|glue|cite|numref|ref|eq|doc)\b|\\[a-zA-Z]{2,}/g;
+  for (const { input, index } of prose.textContent.matchAll(markup)) {
+    faults.push(`raw markup: ${input.slice(Math.max(0, index - 30), index + 30)}`);
+  }
+
+  const page = document.documentElement;
+  if (page.scrollWidth > page.clientWidth) faults.push(`scrolls sideways: ${page.scrollWidth} px`);
+  return faults;
+}"""
+
+
+@contextmanager
+def opened(chromium, address, *, width=390, scheme="light"):
+    """Yield a page, and a list that collects its errors and its requests to the network."""
+    size = {"width": width, "height": 844}
+    context = chromium.new_context(viewport=size, color_scheme=scheme, offline=True)
+    context.set_default_timeout(120_000)
+    page, faults = context.new_page(), []
+    page.on("console", lambda m: m.type == "error" and faults.append(f"console: {m.text}"))
+    page.on("pageerror", lambda error: faults.append(f"exception: {error}"))
+    page.on("requestfailed", lambda r: faults.append(f"failed request: {r.url}"))
+    remote = ("http", "ws")
+    page.on("request", lambda r: r.url.startswith(remote) and faults.append(f"network: {r.url}"))
+    try:
+        page.goto(address)
+        yield page, faults
+    finally:
+        context.close()
+
+
+def inspect(chromium, path):
+    with opened(chromium, path.as_uri()) as (page, faults):
+        page.evaluate(UNFOLD)
+        return page.evaluate(FAULTS) + faults
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page_is_sound_on_a_phone(chromium, built, name):
+    assert inspect(chromium, built / f"html/{name}.html") == []
+
+
+def test_inspection_finds_each_kind_of_fault(chromium, sample, tmp_path):
+    shutil.copytree(sample / "out/html", tmp_path / "html")
+    path = tmp_path / "html/book/intro.html"
+    assert inspect(chromium, path) == []
+    damage = (
+        r'<span class="math">\(\nosuchmacro\)</span> <span class="math">\(\frac{1}\)</span>'
+        '<p>{numref} left over</p> <img src="gone.png" alt="gone"> <script>boom()</script>'
+        '</article><div style="position: absolute; width: 900px">wide</div>'
+    )
+    path.write_text(path.read_text("utf-8").replace("</article>", damage), "utf-8")
+    kinds = {fault.split(":")[0] for fault in inspect(chromium, path)}
+    assert kinds >= {"unknown macro", "bad mathematics", "raw markup", "broken image"}
+    assert kinds >= {"exception", "failed request", "scrolls sideways"}
+
+
+def test_every_slider_answers_the_keyboard(chromium, built):
+    explorers = sorted((built / "explorers").glob("*.json"))
+    assert len(explorers) >= 3
+    for path in explorers:
+        record = json.loads((built / "figures" / path.name).read_text("utf-8"))
+        address = (built / "html/notebooks" / record["notebook"]).with_suffix(".html").as_uri()
+        with opened(chromium, f"{address}#{path.stem}") as (page, faults):
+            explorer = page.locator(f"#{path.stem} .book-explorer")
+            sliders = explorer.locator("input[type=range]").all()
+            assert len(sliders) == len(json.loads(path.read_text("utf-8"))["sliders"])
+            for slider in sliders:
+                views = set()
+                for key in ("Home", "ArrowRight", "End", "ArrowLeft"):
+                    slider.press(key)
+                    plot = explorer.locator(".series").inner_html()
+                    views.add((plot, explorer.locator(".book-explorer-note").text_content()))
+                assert len(views) > 1 or slider.get_attribute("max") == "0", path.stem
+            page.evaluate(UNFOLD)
+            assert page.evaluate(FAULTS) + faults == [], path.stem
+
+
+def test_explorer_shows_the_frame_of_its_sliders_and_keeps_text_as_text(chromium, sample):
+    address = (sample / "out/html/notebooks/07_sample.html").as_uri()
+    with opened(chromium, address) as (page, faults):
+        explorer = page.locator("#sample-play")
+        first, second = explorer.locator("input").all()
+        note = explorer.locator(".book-explorer-note")
+        assert note.text_content().endswith("= 22")
+        first.press("End")
+        second.press("Home")
+        assert note.text_content().endswith("= 13")
+        assert second.get_attribute("aria-valuetext") == "10"
+        assert AWKWARD in explorer.locator(".book-explorer-legend").text_content()
+        assert page.locator("article b").count() == 0
+        assert faults == []
+
+
+def test_link_to_a_figure_in_a_solution_unfolds_it(chromium, sample):
+    address = (sample / "out/html/notebooks/07_sample.html").as_uri()
+    with opened(chromium, address) as (page, _):
+        assert page.locator(".solution.toggle-hidden").count() == 1
+    with opened(chromium, f"{address}#sample-again") as (page, _):
+        assert page.locator(".solution.toggle-hidden").count() == 0
+
+
+def test_search_finds_a_chapter(chromium, built):
+    with opened(chromium, (built / "html/book/intro.html").as_uri(), width=1280) as (page, faults):
+        page.locator(".search-button-field:visible").first.click()
+        page.keyboard.type("Pontryagin")
+        page.keyboard.press("Enter")
+        page.wait_for_selector("#search-results a[href*='03_mpc.html']")
+        assert faults == []
+
+
+def test_menu_opens_on_a_phone(chromium, built):
+    with opened(chromium, (built / "html/book/intro.html").as_uri()) as (page, faults):
+        page.locator(".primary-toggle:visible").click()
+        page.locator(".bd-sidenav a[href*='gallery']").click()
+        page.wait_for_url("**/gallery.html")
+        assert [fault for fault in faults if not fault.startswith("failed request")] == []
+
+
+def test_front_page_fits_one_screen(chromium, built):
+    with opened(chromium, (built / "html/index.html").as_uri(), width=1440) as (page, _):
+        page.wait_for_url("**/intro.html")
+        assert page.locator(".book-picture img").count() == 1
+        assert page.locator(".book-paths > div").count() == 3
+        box = page.locator(".book-paths").bounding_box()
+        assert box["y"] + box["height"] <= page.viewport_size["height"]
+
+
+def test_dark_mode_keeps_figures_on_white(chromium, built):
+    address = (built / "html/book/intro.html").as_uri()
+    with opened(chromium, address, scheme="dark") as (page, _):
+        style = "e => [getComputedStyle(e).backgroundColor, getComputedStyle(e).filter]"
+        assert page.locator("html").get_attribute("data-theme") == "dark"
+        assert page.locator("body").evaluate(style)[0] != "rgb(255, 255, 255)"
+        assert page.locator(".book-picture img").evaluate(style) == ["rgb(255, 255, 255)", "none"]
