@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import re
 import signal
@@ -29,6 +30,9 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
+
+# Whatever papermill would log to stderr reaches the reader once, as an exception.
+logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
 class Kernels:

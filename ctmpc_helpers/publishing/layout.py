@@ -49,7 +49,7 @@ def _drawn_texts(figure: Figure) -> Iterator[Text]:
                 # An annotation is not drawn if the point that it marks is outside the axes.
                 if ax.bbox.contains(*ax.transData.transform(child.xy)):
                     yield child
-            elif isinstance(child, Text) and not child.get_clip_on():
+            elif isinstance(child, Text) and not (child.get_clip_on() and child.get_clip_box()):
                 yield child
         for axis in (ax.xaxis, ax.yaxis):
             if ax.axison and axis.get_visible():

@@ -4,11 +4,31 @@ from __future__ import annotations
 
 import html
 import re
+import unicodedata
 
 from ..files.escape import latex_text
 
 # Pandoc's rule: no space inside either dollar and no digit after the last, so "$5 or $6" is text.
 _MATH = re.compile(r"(?<!\\)\$(?!\s)((?:[^$\\]|\\.)+?)(?<!\s)\$(?!\d)", re.DOTALL)
+_GREEK = {
+    letter: "\\"
+    + (str.title if letter.isupper() else str.lower)(unicodedata.name(letter).split()[-1])
+    for letter in "αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+}
+# Characters that pdfLaTeX does not know in text.
+_SYMBOLS = str.maketrans(
+    {
+        character: rf"\ensuremath{{{formula}}}"
+        for character, formula in {
+            **_GREEK,
+            **{"ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda", "ℓ": r"\ell", "−": "-"},
+            **{"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty"},
+            **{"∈": r"\in", "∉": r"\notin", "⊆": r"\subseteq", "⊕": r"\oplus", "⊖": r"\ominus"},
+            **{"✓": r"\surd", "✗": r"\times"},
+            **{digit: f"_{value}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+        }.items()
+    }
+)
 
 
 def as_text(text: object) -> str:
@@ -39,7 +59,14 @@ def split_math(text: str) -> list[tuple[str, bool]]:
 
 def to_latex(text: str) -> str:
     """Escape `text` for LaTeX, keeping its mathematics."""
-    return "".join(f"${piece}$" if math else latex_text(piece) for piece, math in split_math(text))
+    pieces = (f"${piece}$" if math else latex_text(piece) for piece, math in split_math(text))
+    return "".join(pieces).translate(_SYMBOLS)
+
+
+def to_bibtex(text: str) -> str:
+    """Escape plain text for a field of BibTeX, which counts even escaped braces."""
+    braces = {"{": r"\textbraceleft{}", "}": r"\textbraceright{}"}
+    return "".join(braces.get(c) or latex_text(c) for c in text).translate(_SYMBOLS)
 
 
 def to_notebook_html(text: str) -> str:

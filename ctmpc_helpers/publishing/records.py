@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.escape import latex_text
 from .catalogue import Notebook
+from .markup import to_bibtex
 from .provenance import commit, input_hashes, package_versions, text_hash, value_hash
 from .settings import AUTHOR, TITLE, YEAR, Settings
 
@@ -121,11 +121,11 @@ def cite(figure_id: str, run: Mapping[str, Any], settings: Settings) -> tuple[st
     fields = {
         "author": f"{{{AUTHOR}}}",
         "title": f"{{Figure {figure_id}}}",
-        "howpublished": latex_text(f"In {TITLE}, {edition}"),
+        "howpublished": to_bibtex(f"In {TITLE}, {edition}"),
         "year": str(YEAR),
         "url": url,
         "doi": settings.doi,
-        "note": latex_text(note),
+        "note": to_bibtex(note),
     }
     body = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
     return text, f"@misc{{{key},\n{body}}}\n"

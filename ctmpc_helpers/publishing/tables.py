@@ -19,11 +19,15 @@ Format = str | Callable[[Any], str]
 
 def to_csv(data: pd.DataFrame) -> str:
     """Write numbers in full, and text so that a spreadsheet does not take it for a formula."""
+
+    def cell(value: Any) -> Any:
+        return csv_cell(value.replace(r"\$", "$")) if isinstance(value, str) else value
+
     table = data.reset_index(drop=not any(data.index.names))
     for position, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            table.isetitem(position, table.iloc[:, position].astype(object).map(csv_cell))
-    header = [csv_cell(str(column)) for column in table.columns]
+            table.isetitem(position, table.iloc[:, position].astype(object).map(cell))
+    header = [cell(str(column)) for column in table.columns]
     return table.to_csv(index=False, header=header, lineterminator="\n")
 
 
