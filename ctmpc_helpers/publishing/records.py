@@ -141,7 +141,7 @@ def read_record(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged or is not JSON ({error}). {remedy}") from None
     version = record.get("format_version") if isinstance(record, dict) else None
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"{path} is not a figure record: it has no valid format_version. {remedy}")
     if version > FORMAT_VERSION:
         raise InputError(

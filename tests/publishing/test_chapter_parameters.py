@@ -1,5 +1,6 @@
 """Parameters are read from their cell, and bad values are refused before anything runs."""
 
+import io
 import json
 
 import numpy as np
@@ -134,3 +135,11 @@ def test_chapters_are_listed_and_found_by_any_of_their_names(quick_book):
 def test_bad_usage_gives_one_line(quick_book, arguments):
     done = quick_book.ctmpc(*arguments)
     assert (done.status, done.err.count("\n")) == (2, 1)
+
+
+def test_an_ascii_terminal_can_list_greek_meanings(quick_book, monkeypatch):
+    quick_book.add("01_one", parameters="epsilon = 0.05  # the risk ε")
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert quick_book.ctmpc("chapters").status == 0
+    assert rb"the risk \u03b5" in terminal.buffer.getvalue()
