@@ -1,1 +1,33 @@
-"""Collective tube MPC."""
+"""Collective tube MPC: calibrate one tube on whole error trajectories, and control inside it.
+
+The names below take you from a plant and its data to a controller. The modules hold the steps in
+between, which the book's chapters explain.
+"""
+
+from .certificates import Certificate
+from .costs import Cost
+from .design import Design, design_controller
+from .design_file import load_controller, load_design, save_design
+from .errors import InfeasibleError, InputError, NoDesignError, SolverError
+from .mpc import Controller
+from .plant import Problem
+from .sets import Polytope
+from .tubes import Tube
+
+__all__ = [
+    "Certificate",
+    "Controller",
+    "Cost",
+    "Design",
+    "InfeasibleError",
+    "InputError",
+    "NoDesignError",
+    "Polytope",
+    "Problem",
+    "SolverError",
+    "Tube",
+    "design_controller",
+    "load_controller",
+    "load_design",
+    "save_design",
+]

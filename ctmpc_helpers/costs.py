@@ -1,0 +1,81 @@
+"""Stage costs, and terminal costs that satisfy the Lyapunov inequality."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_discrete_lyapunov
+
+from .arrays import Array, frozen
+from .errors import InputError, NoDesignError
+
+MAX_TERMINAL_STEPS = 1000
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Cost:
+    """The stage cost z'Qz + v'Rv (``"quadratic"``) or |Qz|_1 + |Rv|_1 (``"l1"``).
+
+    The terminal cost is z'Pz or |Pz|_1. Leave ``P`` out to have it derived so that the Lyapunov
+    inequality holds. A ``P`` that you give is used as it is, and the value may then not decrease.
+    """
+
+    kind: str
+    Q: Array
+    R: Array
+    P: Array | None
+
+    def __init__(self, kind: str, Q: ArrayLike, R: ArrayLike, P: ArrayLike | None = None) -> None:
+        if kind not in ("quadratic", "l1"):
+            raise InputError(f"the cost type must be 'quadratic' or 'l1', not {kind!r}")
+        object.__setattr__(self, "kind", kind)
+        for name, value in (("Q", Q), ("R", R), ("P", P)):
+            weight = None if value is None and name == "P" else _weight(kind, name, value)
+            object.__setattr__(self, name, weight)
+        if np.linalg.matrix_rank(self.R) < len(self.R):
+            raise InputError("R must be nonsingular: give every input a positive weight")
+
+    def size(self, weight: Array, vectors: Array) -> Array:
+        """x'Wx or |Wx|_1, for each vector x along the last axis."""
+        weighted = vectors @ weight.T
+        return (weighted * vectors if self.kind == "quadratic" else np.abs(weighted)).sum(axis=-1)
+
+    def stage(self, z: ArrayLike, v: ArrayLike) -> Array:
+        """The stage cost, for states and inputs along the last axis."""
+        return self.size(self.Q, np.asarray(z, float)) + self.size(self.R, np.asarray(v, float))
+
+    def lyapunov_weight(self, A_f: Array, K_f: Array) -> Array:
+        """A weight P with l_f(A_f z) - l_f(z) <= -l(z, K_f z) for every z.
+
+        Quadratic: P solves the Lyapunov equation. l1: with M = [Q; R K_f], take k such that
+        |M A_f^k z|_1 <= g |M z|_1 for a small g, and stack M A_f^j / (1 - g) for j < k. The
+        difference of the two terminal costs then telescopes.
+        """
+        if self.kind == "quadratic":
+            P = solve_discrete_lyapunov(A_f.T, self.Q + K_f.T @ self.R @ K_f)
+            return (P + P.T) / 2
+        M = np.vstack([self.Q, self.R @ K_f])
+        if np.linalg.matrix_rank(M) < len(A_f):  # make |Mz|_1 a norm; a larger M is safe
+            M = np.vstack([M, 1e-3 * (np.abs(M).max() or 1.0) * np.eye(len(A_f))])
+        inverse, blocks = np.linalg.pinv(M), [M]
+        for k in range(1, MAX_TERMINAL_STEPS + 1):
+            following = blocks[-1] @ A_f
+            gain = np.linalg.norm(following @ inverse, 1)
+            if gain <= (0.1 if k < 10 else 0.5):  # accept a looser cost rather than a longer one
+                return np.vstack(blocks) / (1 - gain)
+            blocks.append(following)
+        raise NoDesignError(
+            f"A + B Kf decays too slowly for an l1 terminal cost (over {MAX_TERMINAL_STEPS} "
+            "steps); choose a faster Kf or the quadratic cost"
+        )
+
+
+def _weight(kind: str, name: str, value: ArrayLike | None) -> Array:
+    weight = frozen(name, value, (None, None))  # type: ignore[arg-type]
+    if weight.size == 0 or (len(weight) != weight.shape[1] and (name, kind) != ("P", "l1")):
+        raise InputError(f"{name} must be a square matrix, but has shape {weight.shape}")
+    if kind == "quadratic":
+        tol = 1e-10 * np.abs(weight).max()
+        if np.abs(weight - weight.T).max() > tol or np.linalg.eigvalsh(weight)[0] < -tol:
+            raise InputError(f"{name} must be symmetric and positive semidefinite")
+    return weight

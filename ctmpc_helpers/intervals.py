@@ -1,0 +1,43 @@
+"""Confidence intervals for simulated rates and means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .arrays import as_array, as_count, as_probability
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate with its confidence limits. ``f"{interval:.3f}"`` formats all three."""
+
+    estimate: float
+    low: float
+    high: float
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.estimate:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+
+
+def clopper_pearson(events: int, trials: int, confidence: float = 0.95) -> Interval:
+    """The exact two-sided interval for a probability, from independent trials.
+
+    >>> f"{clopper_pearson(0, 40):.3f}"
+    '0.000 [0.000, 0.088]'
+    """
+    events = as_count("events", events, 0, as_count("trials", trials, 1))
+    tail = (1 - as_probability("confidence", confidence)) / 2
+    low = special.betaincinv(events, trials - events + 1, tail) if events else 0.0
+    high = special.betainccinv(events + 1, trials - events, tail) if events < trials else 1.0
+    return Interval(events / trials, float(low), float(high))
+
+
+def mean_interval(values: ArrayLike, confidence: float = 0.95) -> Interval:
+    """Student's approximate interval for a mean. Pass differences for a paired comparison."""
+    values = as_array("values", values, (None,))
+    count = as_count("the number of values", len(values), 2)
+    quantile = special.stdtrit(count - 1, (1 + as_probability("confidence", confidence)) / 2)
+    mean, radius = float(values.mean()), float(quantile * values.std(ddof=1) / np.sqrt(count))
+    return Interval(mean, mean - radius, mean + radius)

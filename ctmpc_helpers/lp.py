@@ -1,0 +1,96 @@
+"""A linear program that stays in HiGHS between solves, so that each solve starts warm."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from .arrays import SOLVER_TOL, Array
+from .errors import SolverError
+
+OPTIMAL = highspy.HighsModelStatus.kOptimal
+INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+UNBOUNDED = highspy.HighsModelStatus.kUnbounded
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "parallel": "off",
+    "primal_feasibility_tolerance": SOLVER_TOL,
+    "dual_feasibility_tolerance": SOLVER_TOL / 10,
+    "small_matrix_value": 1e-12,
+}
+
+
+def build(
+    cost: Array, matrix: Array, rows: tuple[Array, Array], columns: tuple[Array, Array]
+) -> highspy.Highs:
+    """Set up min cost'y, with (lower, upper) bounds on ``matrix @ y`` and on y."""
+    entries = sparse.csc_array(matrix)
+    program = highspy.HighsLp()
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_ = cost
+    program.row_lower_, program.row_upper_ = rows
+    program.col_lower_, program.col_upper_ = columns
+    program.a_matrix_.start_ = entries.indptr
+    program.a_matrix_.index_ = entries.indices
+    program.a_matrix_.value_ = entries.data
+    model = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        model.setOptionValue(name, value)
+    if model.passModel(program) == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model; rescale the problem's largest numbers")
+    return model
+
+
+def run(model: highspy.Highs) -> highspy.HighsModelStatus:
+    """Solve, and return OPTIMAL, INFEASIBLE or UNBOUNDED. Anything else is a SolverError."""
+    model.run()
+    status = model.getModelStatus()
+    for fallback in ("simplex", "ipm"):  # a stale basis can stall the simplex method
+        if status in (OPTIMAL, INFEASIBLE, UNBOUNDED):
+            return status
+        model.clearSolver()
+        model.setOptionValue("solver", fallback)
+        model.run()
+        status = model.getModelStatus()
+        model.setOptionValue("solver", "simplex")
+    if status not in (OPTIMAL, INFEASIBLE, UNBOUNDED):
+        raise SolverError(f"HiGHS stopped with status '{model.modelStatusToString(status)}'")
+    return status
+
+
+class Maximiser:
+    """Maximises one linear function after another over {x : F x <= b}.
+
+    Rows are scaled to unit length, and the set to unit size, so that the solver's absolute
+    tolerances mean the same in any units.
+    """
+
+    def __init__(self, F: Array, b: Array) -> None:
+        lengths = np.linalg.norm(F, axis=1)
+        self._lengths = np.where(lengths > 0, lengths, 1.0)
+        distances = np.abs(b / self._lengths)[(lengths > 0) & (b != 0)]
+        self._size = float(np.median(distances)) if len(distances) else 1.0
+        self._columns = np.arange(F.shape[1], dtype=np.int32)
+        self._F, self._b = F / self._lengths[:, None], b / self._lengths / self._size
+        free = np.full(F.shape[1], np.inf)
+        rows = (np.full(len(b), -np.inf), self._b)
+        self._model = build(np.zeros(F.shape[1]), self._F, rows, (-free, free))
+
+    def set_bound(self, row: int, bound: float) -> None:
+        """Replace b[row]; an infinite bound removes the row."""
+        self._b[row] = bound / self._lengths[row] / self._size
+        self._model.changeRowBounds(row, -np.inf, self._b[row])
+
+    def __call__(self, direction: Array) -> tuple[float, Array | None]:
+        """Return the maximum and a maximiser; (-inf, None) if empty, (inf, None) if unbounded."""
+        length = np.abs(direction).max() or 1.0
+        self._model.changeColsCost(len(self._columns), self._columns, -direction / length)
+        status = run(self._model)
+        if status != OPTIMAL:
+            return (-np.inf if status == INFEASIBLE else np.inf), None
+        point = np.array(self._model.getSolution().col_value)
+        if not (self._F @ point - self._b <= 1e3 * SOLVER_TOL * (1 + np.abs(point).max())).all():
+            raise SolverError("HiGHS reported an optimum that lies outside the polytope")
+        point *= self._size
+        return float(direction @ point), point

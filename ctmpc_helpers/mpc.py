@@ -1,0 +1,114 @@
+"""The online controller: tube MPC with tightened constraints."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import PLAN_TOL, SOLVER_TOL, Array, as_array
+from .condensed import LinearSolver, QuadraticSolver, condense
+from .errors import InfeasibleError, SolverError
+from .pieces import PieceCache
+from .plant import Problem
+from .sets import Polytope
+from .terminal import terminal_set
+from .tubes import Tube
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Nominal states z_0..z_H, nominal inputs v_0..v_{H-1}, and their cost J."""
+
+    z: Array
+    v: Array
+    value: float
+
+
+class Controller:
+    """Tube MPC. ``controller(x)`` returns the input for the state x.
+
+    The problem is built once and solved warm, so give each thread a controller of its own.
+    ``terminal`` defaults to the maximal terminal set. The tube is used as it is given: only a
+    shift-compatible one keeps the problem feasible, which ``design_controller`` verifies.
+
+    Raises
+    ------
+    NoDesignError
+        When built, if the tube leaves no room in a constraint or admits no terminal set.
+    InfeasibleError
+        When called, if no plan meets the tightened constraints from x.
+    SolverError
+        When called, if the solver fails or its plan violates a constraint.
+    """
+
+    def __init__(self, problem: Problem, tube: Tube, terminal: Polytope | None = None) -> None:
+        self.problem, self.tube = problem, tube
+        self.terminal = terminal_set(problem, tube) if terminal is None else terminal
+        self._program = program = condense(problem, tube, self.terminal)
+        solver = QuadraticSolver if problem.cost.kind == "quadratic" else LinearSolver
+        self._solver = solver(program)
+        self._cache = PieceCache(program, problem.extent, self._input, self._solver.active_set)
+        self._shape, self._first_input = (problem.n,), program.inputs[0]
+        X = problem.state_constraints
+        self._state_rows = X.F / X.b[:, None]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or a controller sent to a worker, starts with a solver of its own."""
+        return type(self), (self.problem, self.tube, self.terminal)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The input to apply, of shape (m,)."""
+        return self._first_input.dot(self._solve(x))
+
+    def plan(self, x: ArrayLike) -> Plan:
+        """The whole optimal plan from x."""
+        y, cost = self._solve(x), self.problem.cost
+        z, v = self._program.states @ y, self._program.inputs @ y
+        value = cost.stage(z[:-1], v).sum() + cost.size(self.problem.terminal_weight, z[-1])
+        return Plan(z, v, float(value))
+
+    def inputs(self, states: ArrayLike) -> Array:
+        """The input for each row of ``states``, with a row of NaN where it is infeasible.
+
+        This is far faster than a loop when the states share a few active sets.
+        """
+        states = as_array("states", states, (None, self.problem.n))
+        allowed = (self._state_rows @ states.T <= 1 + SOLVER_TOL).all(axis=0)
+        if allowed.all():
+            return self._cache.inputs(states)
+        inputs = np.full((len(states), self.problem.m), np.nan)
+        inputs[allowed] = self._cache.inputs(states[allowed])
+        return inputs
+
+    def feasible_lift(self) -> Polytope:
+        """The polytope of (state, plan) pairs. Its first n coordinates span the feasible domain."""
+        return Polytope(self._program.rows, self._program.bounds)
+
+    def _input(self, x: Array) -> Array:
+        try:
+            return self(x)
+        except InfeasibleError:
+            return np.full(self.problem.m, np.nan)
+
+    def _solve(self, x: ArrayLike) -> Array:
+        """The verified optimum y = (x, c). The checks are written for speed: this is the hot path."""
+        if not (type(x) is np.ndarray and x.shape == self._shape and x.dtype == float):
+            x = as_array("x", x, self._shape)
+        if not sum(x.tolist()) * 0 == 0:  # NaN or infinite
+            as_array("x", x, self._shape)
+        used = self._state_rows.dot(x)
+        worst = used.argmax()
+        if not used[worst] <= 1 + SOLVER_TOL:
+            name = self.problem.constraint_names[worst]
+            raise InfeasibleError(f"the state {x.tolist()} violates the constraint {name}")
+        c = self._solver.solve(x)
+        if c is None:
+            raise InfeasibleError(f"no plan meets the tightened constraints from {x.tolist()}")
+        y = np.concatenate((x, c))
+        excess = self._program.rows.dot(y) - self._program.bounds
+        if not excess[excess.argmax()] <= PLAN_TOL:
+            raise SolverError(
+                f"the solver called a plan optimal that violates a constraint by {excess.max():.3g}"
+            )
+        return y

@@ -1,0 +1,167 @@
+"""Closed-loop rollouts and feasible domains."""
+
+import copy
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .arrays import PLAN_TOL, SET_TOL, Array, as_array, as_count
+from .costs import Cost
+from .disturbances import Law, check_size
+from .errors import InputError
+from .lp import Maximiser
+from .mpc import Controller
+from .parallel import sweep
+from .sets import Polytope
+
+CHUNK_STEPS = 1_000_000
+"""Closed-loop steps in one task of :func:`monte_carlo`."""
+MAX_ROLLOUTS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """What happened in each rollout. A rollout stops at its first infeasible state.
+
+    Attributes
+    ----------
+    failed_at
+        The step k < T at which the problem was infeasible, or -1.
+    violated
+        Whether a state that was reached, x_T included, or an input broke its constraints.
+    escaped
+        Whether any of the T disturbances lay outside S_1.
+    cost
+        The sum of the stage costs over k = 0..T-1; NaN if the rollout failed.
+    """
+
+    failed_at: NDArray[np.int_]
+    violated: NDArray[np.bool_]
+    escaped: NDArray[np.bool_]
+    cost: Array
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        """Whether the problem became infeasible."""
+        return self.failed_at >= 0
+
+
+@dataclass(frozen=True, eq=False)
+class Rollouts(Outcomes):
+    """Outcomes with states (rollouts, T + 1, n) and inputs (rollouts, T, m); NaN after a stop."""
+
+    states: Array
+    inputs: Array
+
+
+def simulate(
+    controller: Controller, x0: ArrayLike, disturbances: ArrayLike, cost: Cost | None = None
+) -> Rollouts:
+    """Run x+ = A x + B u + w once for each sequence in ``disturbances`` (rollouts, T, n).
+
+    ``x0`` is one state, or one for each rollout. ``cost`` scores the runs, and defaults to the
+    controller's own stage cost.
+    """
+    problem = controller.problem
+    w = as_array("disturbances", disturbances, (None, None, problem.n))
+    count, steps, n = w.shape
+    x = np.broadcast_to(as_array("x0", x0, (count, n) if np.ndim(x0) == 2 else (n,)), (count, n))
+    states = np.full((steps + 1, count, n), np.nan)
+    inputs = np.full((steps, count, problem.m), np.nan)
+    states[0], failed_at, total = x, np.full(count, -1), np.zeros(count)
+    violated, escaped = _outside(problem.state_constraints, x), np.zeros(count, dtype=bool)
+    first, running = controller.tube.section(1), np.ones(count, dtype=bool)
+    for k in range(steps):
+        x, u = states[k], inputs[k]
+        alive = slice(None) if running.all() else running
+        u[alive] = controller.inputs(x[alive])
+        failed_at[running & np.isnan(u[:, 0])] = k
+        running = failed_at < 0
+        states[k + 1] = x @ problem.A.T + u @ problem.B.T + w[:, k]
+        total += (cost or problem.cost).stage(x, u)
+        violated |= _outside(problem.state_constraints, states[k + 1])
+        violated |= _outside(problem.input_constraints, u)
+        escaped |= _outside(first, w[:, k], tol=0)
+    return Rollouts(
+        failed_at, violated, escaped, total, states.swapaxes(0, 1), inputs.swapaxes(0, 1)
+    )
+
+
+def _outside(region: Polytope, points: Array, tol: float = PLAN_TOL) -> NDArray[np.bool_]:
+    """Which rows of ``points`` lie outside the region. A row of NaN does not."""
+    return np.asarray((region.F @ points.T > (region.b * (1 + tol))[:, None]).any(axis=0))
+
+
+def monte_carlo(
+    controller: Controller,
+    law: Law,
+    x0: ArrayLike,
+    steps: int,
+    rollouts: int,
+    rng: np.random.Generator,
+    *,
+    cost: Cost | None = None,
+    workers: int | None = None,
+    progress: str | None = None,
+) -> Outcomes:
+    """Simulate many rollouts in chunks, and keep only their outcomes.
+
+    Each chunk has its own generator and its own copy of the controller, so the result is the same
+    for any number of workers. Equally seeded generators give two controllers the same noise.
+    """
+    x0 = as_array("x0", x0, (controller.problem.n,))
+    rollouts = as_count("rollouts", rollouts, 1, MAX_ROLLOUTS)
+    check_size(1, steps, controller.problem.n)
+    size = max(CHUNK_STEPS // steps, 1)
+    counts = [min(size, rollouts - start) for start in range(0, rollouts, size)]
+
+    def run(task: tuple[np.random.Generator, int]) -> list[np.ndarray]:
+        stream, count = task
+        w = as_array("the law's draw", law(stream, count, steps), (count, steps, len(x0)))
+        result = simulate(copy.copy(controller), x0, w, cost)
+        return [getattr(result, field.name) for field in fields(Outcomes)]
+
+    tasks = zip(rng.spawn(len(counts)), counts, strict=True)
+    parts = sweep(run, tasks, workers=workers, progress=progress)
+    return Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def feasible_grid(controller: Controller, *axes: ArrayLike) -> NDArray[np.bool_]:
+    """Whether the problem is feasible at each point of a grid; one axis for each state."""
+    points = np.stack(np.meshgrid(*map(np.asarray, axes), indexing="ij"), axis=-1)
+    inputs = controller.inputs(points.reshape(-1, len(axes)))
+    return ~np.isnan(inputs[:, 0]).reshape(points.shape[:-1])
+
+
+def feasible_polygon(controller: Controller, axes: tuple[int, int] = (0, 1)) -> Array:
+    """The exact feasible domain, projected on two states: its vertices, anticlockwise.
+
+    Each edge of an inner polygon is pushed outwards by one LP, until none moves.
+    """
+    if axes[0] == axes[1] or not all(0 <= axis < controller.problem.n for axis in axes):
+        raise InputError(f"axes must name two different states of the plant, not {axes}")
+    lift, scale = controller.feasible_lift(), controller.problem.extent[list(axes)]
+    maximise, plane = Maximiser(lift.F, lift.b), np.eye(lift.dim)[list(axes)] / scale[:, None]
+    extremes = [maximise(direction)[1] for direction in (*plane, *-plane)]
+    polygon = [plane @ point for point in extremes if point is not None]
+    edge = 0
+    while edge < len(polygon):
+        start, end = polygon[edge], polygon[(edge + 1) % len(polygon)]
+        length = np.linalg.norm(end - start)
+        if length <= SET_TOL and len(polygon) > 1:
+            del polygon[edge]
+            continue
+        normal = np.array([end[1] - start[1], start[0] - end[0]])
+        reach, point = maximise(normal @ plane)
+        if point is not None and reach > normal @ start + SET_TOL * length:
+            polygon.insert(edge + 1, plane @ point)
+        else:
+            edge += 1
+    return np.reshape(polygon, (-1, 2)) * scale
+
+
+def polygon_area(vertices: Array) -> float:
+    """The area inside vertices that are listed in order, by the shoelace formula."""
+    x, y = vertices.T
+    return float(abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2)

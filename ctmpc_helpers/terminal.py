@@ -1,0 +1,129 @@
+"""The maximal terminal set, and the five inclusions that make a design admissible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import SET_TOL, Array
+from .errors import InputError, NoDesignError
+from .plant import Problem
+from .sets import Polytope
+from .tubes import Tube, shift_excess, tightening
+
+MAX_ITERATIONS = 500
+MAX_FACETS = 5000
+_REMEDY = "Relax the limit, accept a higher risk, shorten the horizon or choose another K"
+
+
+@dataclass(frozen=True)
+class Inclusion:
+    """One set inclusion. The residual is the most that the inner set sticks out of any face."""
+
+    name: str
+    statement: str
+    residual: float
+    holds: bool
+
+
+def tightened_limits(problem: Problem, tube: Tube) -> Array:
+    """The limits of X - S_t and U - K S_t side by side, one row for each t = 0..H.
+
+    Raises :class:`NoDesignError`, naming the constraint, the step and the shortfall, if a
+    tightened set is empty.
+    """
+    limits = problem.limits - tightening(problem, tube)
+    split = len(problem.state_constraints.b)
+    parts = [
+        ("state", problem.state_constraints.F, slice(split)),
+        ("input", problem.input_constraints.F, slice(split, None)),
+    ]
+    for t, row in enumerate(limits):
+        for kind, F, part in parts:
+            if (row[part] < 0).any() and Polytope(F, row[part]).is_empty():
+                worst = int(np.argmin(row[part] / problem.limits[part]))
+                left, limit = row[part][worst], problem.limits[part][worst]
+                raise NoDesignError(
+                    f"the tube is wider than the {kind} constraint "
+                    f"{problem.constraint_names[part][worst]} at step {t}: it takes "
+                    f"{limit - left:.4g} of {limit:.4g}, a shortfall of {-left:.4g} (at worst "
+                    f"{-limits[:, part][:, worst].min():.4g} along the horizon). {_REMEDY}"
+                )
+    return limits
+
+
+def _tail_reach(problem: Problem, tube: Tube, directions: Array) -> Array:
+    """Support of D = A_K^(H-1) S_1: what one error adds to the tail of a shifted plan."""
+    carried = np.linalg.matrix_power(problem.A_K, problem.horizon - 1)
+    return tube.section(1).support(directions @ carried)
+
+
+def _last_stage(problem: Problem, tube: Tube, limits: Array) -> list[Polytope]:
+    """The sets in which the safety, state and input inclusions confine X_f."""
+    F_x, F_u = problem.state_constraints.F, problem.input_constraints.F @ problem.Kf
+    b_x, b_u = np.split(limits[-2], [len(F_x)])
+    return [
+        Polytope(F_x, limits[-1, : len(F_x)]),
+        Polytope(F_x, b_x - _tail_reach(problem, tube, F_x)),
+        Polytope(F_u, b_u - _tail_reach(problem, tube, F_u)),
+    ]
+
+
+def terminal_set(problem: Problem, tube: Tube, max_iterations: int = MAX_ITERATIONS) -> Polytope:
+    """The largest set X_f that satisfies the four terminal inclusions, for any stabilising Kf.
+
+    It starts from the set that the first three allow, and adds the constraints that z must meet
+    so that A_f (z + d) stays in it for every d in A_K^(H-1) S_1, until none of them is new.
+    Raises :class:`NoDesignError` if the set is empty or the iteration does not end.
+    """
+    safety, state, inputs = _last_stage(problem, tube, tightened_limits(problem, tube))
+    region = newest = safety.intersect(state).intersect(inputs).minimal()
+    for _ in range(max_iterations):
+        F = newest.F @ problem.A_f
+        b = newest.b - _tail_reach(problem, tube, F)
+        reach = region.support(F)
+        if (reach == -np.inf).any():
+            left = np.r_[np.minimum(safety.b, state.b), inputs.b]
+            worst = int(np.argmin(left / problem.limits))
+            raise NoDesignError(
+                "no terminal set exists: Kf cannot hold the state inside the constraints as "
+                f"tightened at step {problem.horizon}. The tightest is "
+                f"{problem.constraint_names[worst]}, with {left[worst]:.4g} left. Relax it, "
+                "accept a higher risk, or choose another horizon, K or Kf"
+            )
+        cutting = reach - b > SET_TOL / 100 * (np.abs(newest.F) @ problem.extent)
+        if not cutting.any():
+            return region.minimal()
+        newest = Polytope(F[cutting], b[cutting])  # a redundant row has redundant successors
+        region = region.intersect(newest)
+        if len(region.b) > MAX_FACETS:
+            break
+    raise NoDesignError(
+        f"the terminal set did not converge within {max_iterations} iterations and {MAX_FACETS} "
+        f"facets; A + B Kf has spectral radius {np.abs(np.linalg.eigvals(problem.A_f)).max():.6g}, "
+        "so choose a faster Kf"
+    )
+
+
+def inclusions(problem: Problem, tube: Tube, terminal: Polytope) -> tuple[Inclusion, ...]:
+    """Check shift compatibility and the four terminal inclusions, each with its residual."""
+    if terminal.dim != problem.n or terminal.is_empty() or not terminal.is_bounded():
+        raise InputError(f"the terminal set must be a nonempty bounded set of {problem.n} states")
+
+    def report(name: str, statement: str, F: Array, excess: Array) -> Inclusion:
+        holds = (excess <= SET_TOL * (np.abs(F) @ problem.extent)).all()
+        return Inclusion(name, statement, float(excess.max()), bool(holds))
+
+    def confined(name: str, statement: str, outer: Polytope) -> Inclusion:
+        return report(name, statement, outer.F, terminal.support(outer.F) - outer.b)
+
+    safety, state, inputs = _last_stage(problem, tube, problem.limits - tightening(problem, tube))
+    moved = terminal.F @ problem.A_f
+    drift = terminal.support(moved) + _tail_reach(problem, tube, moved) - terminal.b
+    shifted = "X_f + A_K^(H-1) S_1"
+    return (
+        report("shift", "A_K^j S_1 + S_j in S_(j+1)", tube.G, shift_excess(tube, problem.A_K)),
+        confined("terminal safety", "X_f + S_H in X", safety),
+        confined("terminal state", f"{shifted} in X - S_(H-1)", state),
+        confined("terminal input", f"Kf ({shifted}) in U - K S_(H-1)", inputs),
+        report("terminal invariance", f"A_f ({shifted}) in X_f", terminal.F, drift),
+    )
