@@ -16,6 +16,7 @@ _Marks = NDArray[np.bool_]
 _Finding = tuple[float, str]  # a p-value, and what was seen
 
 _MIN_COPIES = 30
+_HASH_BASE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def sampling_warnings(trajectories: ArrayLike, *, false_alarm: float = 1e-4) -> list[str]:
@@ -32,9 +33,9 @@ def sampling_warnings(trajectories: ArrayLike, *, false_alarm: float = 1e-4) -> 
     Returns
     -------
     list of str
-        At most one message each for overlap, dependence and drift. Overlap means that the last
-        steps of many trajectories recur exactly inside others, in any order; independent
-        trajectories with a continuous law never do that.
+        At most one message each for overlap, dependence and drift. Overlap means that many
+        trajectories end exactly as others begin, in any order; independent trajectories with a
+        continuous law never do that.
 
     Examples
     --------
@@ -64,8 +65,8 @@ def sampling_warnings(trajectories: ArrayLike, *, false_alarm: float = 1e-4) -> 
     warnings = []
     if copies := _shifted_copies(data):
         warnings.append(
-            f"The trajectories overlap: {copies} of {len(data)} end with values that recur inside "
-            "another. Overlapping windows are not independent, so the certificate does not apply. "
+            f"The trajectories overlap: {copies} of {len(data)} end exactly as another "
+            "begins. Overlapping windows are not independent, so the certificate does not apply. "
             "Cut the log into disjoint windows."
         )
     if evidence := _strongest(serial, false_alarm / 2):
@@ -149,28 +150,26 @@ def _stretches(marks: _Marks, label: str) -> list[_Finding]:
 
 
 def _shifted_copies(data: NDArray[np.float64]) -> int:
-    """Count trajectories whose last steps recur at one earlier place in others; 0 if few do.
+    """Count trajectories that end exactly as another begins, for some length; 0 if few do.
 
-    Rounded values also recur by chance, but then about as often at the same place as at an earlier
-    one. So the count must be ten times that of the repeats at the same place.
+    Rounded values also match by chance, but then two beginnings or two ends match about as often.
+    So the count must be ten times that of such repeats.
     """
     count, steps, states = data.shape
-    width = max(1, min(4, steps // 3))
-    bits = data.view(np.uint64)
-    factors = np.cumprod(np.full(width * states, 0x9E3779B97F4A7C15, dtype=np.uint64))
+    powers = np.cumprod(np.full(steps + states, _HASH_BASE))  # modulo 2**64
 
-    def fingerprint(start: int) -> NDArray[np.uint64]:
-        piece = bits[:, start : start + width].reshape(count, -1)
-        return (piece ^ (piece >> np.uint64(32))) @ factors
+    def fingerprint(step: int) -> np.ndarray:
+        bits = data[:, step].view(np.uint64)
+        mixed = (bits ^ (bits >> np.uint64(32))) @ powers[:states]
+        return mixed ^ (mixed >> np.uint64(29))
 
-    last = fingerprint(steps - width)
-    distinct_last = np.unique(last)
-    for start in range(steps - width - 1, -1, -1):
-        piece = fingerprint(start)
-        distinct = np.unique(piece[piece != last])  # a trajectory that repeats itself is no copy
-        copies = len(np.intersect1d(distinct, distinct_last, assume_unique=True))
+    beginning = end = np.zeros(count, dtype=np.uint64)
+    for k in range(steps - 1):  # polynomial hashes of the first and the last k + 1 steps
+        beginning = beginning + fingerprint(k) * powers[k]
+        end = (end + fingerprint(steps - 1 - k)) * _HASH_BASE
+        copies = int(np.isin(end[end != beginning], beginning).sum())
         if copies >= _MIN_COPIES:
-            repeats = 2 * count - len(distinct_last) - len(np.unique(piece))
+            repeats = 2 * count - len(np.unique(beginning)) - len(np.unique(end))
             if copies > 10 * repeats:
                 return copies
     return 0

@@ -12,7 +12,7 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        '"': r"\textquotedbl{}",
+        '"': r"\texttt{\char34}",
         "`": r"\textasciigrave{}",
         # A row of a table that starts with a bracket would be read as an argument of `\\`.
         "[": "{[}",

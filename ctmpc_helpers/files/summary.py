@@ -1,11 +1,12 @@
 """What a design certifies and how much room it leaves, for the terminal and the report."""
 
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 
 from ctmpc_helpers.design import Design
 from ctmpc_helpers.tubes import slack
 
-Rows = list[tuple[str, ...]]
+Rows = Sequence[tuple[str, ...]]
 
 
 def certificate_rows(design: Design) -> Rows:

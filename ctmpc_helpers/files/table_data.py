@@ -32,7 +32,8 @@ def table_data(
     if roles.trajectory is None:
         if steps is None:
             raise InputError("it is one log, so give the length of its windows as `steps`.")
-        arranged = cut_log(values, time, steps, options.pause)
+        dated = any(keys[column].dtype.kind != "f" for column in roles.time)
+        arranged = cut_log(values, time, steps, options.pause, " s" if dated else "")
     elif options.pause:
         raise InputError("it is already divided into trajectories, so leave out --pause.")
     else:

@@ -29,11 +29,12 @@ def _usual(values: NDArray) -> float:
     return float(np.quantile(values, 0.5, method="lower")) if len(values) else 1.0
 
 
-def cut_log(values: _Floats, time: _Floats, steps: int, pause: int) -> Arrangement:
+def cut_log(values: _Floats, time: _Floats, steps: int, pause: int, unit: str = "") -> Arrangement:
     """Cut one log into disjoint windows of `steps` rows, `pause` rows apart, that span no gap.
 
     The result does not depend on the order of the rows. Of identical rows one is kept. Rows that
-    share a time stamp but differ are all dropped, as nothing says which is right.
+    share a time stamp but differ are all dropped, as nothing says which is right. Messages
+    append `unit` to intervals of time.
     """
     order = np.argsort(time, kind="stable")
     repeats = np.flatnonzero(np.diff(time[order]) == 0) + 1
@@ -50,7 +51,7 @@ def cut_log(values: _Floats, time: _Floats, steps: int, pause: int) -> Arrangeme
     period = _usual(intervals)
     if 2 * _follows(intervals, period).sum() < len(intervals):
         raise InputError(
-            f"most of its time stamps are not spaced by their median interval of {period:g}. "
+            f"most of its time stamps are not spaced by their median interval of {period:g}{unit}. "
             "Resample the log at the plant's period, or name the right column with --time."
         )
     order = order[keep]
@@ -59,7 +60,7 @@ def cut_log(values: _Floats, time: _Floats, steps: int, pause: int) -> Arrangeme
     if lengths.max() < steps:
         raise InputError(
             f"its longest stretch without a gap has {lengths.max():,} rows at the usual interval "
-            f"of {period:g}, but a window needs {steps}. Record longer stretches, or shorten the "
+            f"of {period:g}{unit}, but a window needs {steps}. Record longer stretches, or shorten the "
             "horizon."
         )
     place = np.arange(len(order)) - np.repeat(np.r_[0, breaks], lengths)
@@ -70,7 +71,7 @@ def cut_log(values: _Floats, time: _Floats, steps: int, pause: int) -> Arrangeme
     notes = [f"One log of {len(time):,} rows, cut into {len(rows):,} disjoint windows."]
     if len(breaks):
         notes.append(
-            f"No window spans its {len(breaks):,} gap(s); the usual interval is {period:g}."
+            f"No window spans its {len(breaks):,} gap(s); the usual interval is {period:g}{unit}."
         )
     reasons = {
         "with a repeated time stamp": len(time) - len(order),
