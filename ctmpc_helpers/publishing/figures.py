@@ -61,6 +61,10 @@ def save_figure(figure: Figure, folder: Path, figure_id: str) -> bytes:
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
         figure.set_layout_engine(None)  # one layout for all three formats
+        for ax in figure.axes:
+            # SVG ids are hashed from positions, so the solver's last digits must not count.
+            left, bottom, right, top = ax.get_position(original=True).extents.round(7)
+            ax.set_position((left, bottom, right - left, top - bottom))
 
     folder.mkdir(parents=True, exist_ok=True)
     png = folder / f"{figure_id}.png"
