@@ -31,7 +31,7 @@ def double_integrator(horizon: int = 15, cost: str = "l1") -> Problem:
         raise InputError(f"cost must be one of {', '.join(_COSTS)}, not {cost!r}")
     return Problem(
         A=[[1, 1], [0, 1]],
-        B=[[0.5], [1]],
+        B=[[0.5], [1.0]],
         horizon=horizon,
         state_constraints=Polytope.box([-5, -2.5], [5, 2.5]),
         input_constraints=Polytope.box([-1.2], [1.2]),

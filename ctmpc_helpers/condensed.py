@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from . import lp
-from .arrays import SOLVER_TOL, Array
+from .arrays import SOLVER_TOL, Array, as_array
 from .errors import SolverError
 from .plant import Problem
 from .sets import Polytope
@@ -46,7 +46,7 @@ class Condensed:
         return self.states.shape[1]
 
 
-def condense(problem: Problem, tube: Tube, terminal: Polytope) -> Condensed:
+def condense(problem: Problem, tube: Tube, terminal: Polytope, guard: Polytope | None) -> Condensed:
     """Eliminate the nominal states from the tightened problem."""
     n, m, H, cost = problem.n, problem.m, problem.horizon, problem.cost
     X, U = problem.state_constraints, problem.input_constraints
@@ -59,12 +59,13 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope) -> Condensed:
         states[t + 1] = problem.A @ states[t] + problem.B @ inputs[t]
 
     stages = np.concatenate([X.F @ states[:H], U.F @ inputs], axis=1) / problem.limits[:, None]
-    size = np.abs(terminal.F) @ problem.extent
-    size[size == 0] = 1
-    rows = np.vstack([*stages, terminal.F @ states[H] / size[:, None]])
-    bounds = np.r_[
-        (tightened_limits(problem, tube)[:H] / problem.limits).ravel(), terminal.b / size
-    ]
+    rows, bounds = [*stages], [*(tightened_limits(problem, tube)[:H] / problem.limits)]
+    for t, region in ((H, terminal), (1, guard)):
+        if region is not None:
+            size = np.abs(as_array("the set's F", region.F, (None, n))) @ problem.extent
+            size[size == 0] = 1
+            rows.append(region.F @ states[t] / size[:, None])
+            bounds.append(region.b / size)
 
     Q, R, P = cost.Q, cost.R, problem.terminal_weight
     if cost.kind == "quadratic":
@@ -74,7 +75,7 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope) -> Condensed:
     terms /= np.abs(terms[:, n:]).max()
     if cost.kind == "l1":
         terms *= 1 + TIE_BREAK * np.sin(np.arange(len(terms))[:, None] ** 2)
-    return Condensed(states, inputs, rows, bounds, terms)
+    return Condensed(states, inputs, np.vstack(rows), np.concatenate(bounds), terms)
 
 
 def _square_root(weight: Array) -> Array:
@@ -84,9 +85,14 @@ def _square_root(weight: Array) -> Array:
 
 @dataclass(frozen=True)
 class ActiveSet:
-    """What pins an optimum down: the tight constraints and, for l1, the signs of the terms."""
+    """What pins an optimum down: the indices of the tight constraints and, for l1, two more.
+
+    ``held`` indexes the terms that the basis holds at zero. ``signs`` has the sign of every term:
+    zero for those, and for any other that vanishes without being held.
+    """
 
     rows: np.ndarray
+    held: np.ndarray | None = None
     signs: Array | None = None
 
 
@@ -169,8 +175,10 @@ class LinearSolver:
         return np.array(self._model.getSolution().col_value[self._n : self._size])
 
     def active_set(self) -> ActiveSet:
-        """The basis of the last optimum. A sign of zero marks a term that is held at zero."""
+        """The basis of the last optimum."""
         basis, basic = self._model.getBasis(), highspy.HighsBasisStatus.kBasic
         columns = np.array([status == basic for status in basis.col_status[self._size :]], float)
-        tight = np.flatnonzero([status != basic for status in basis.row_status[self._count :]])
-        return ActiveSet(tight, columns[: self._count] - columns[self._count :])
+        tight = np.array([status != basic for status in basis.row_status])
+        signs = columns[: self._count] - columns[self._count :]
+        held = np.flatnonzero(tight[: self._count] & (signs == 0))
+        return ActiveSet(np.flatnonzero(tight[self._count :]), held, signs)

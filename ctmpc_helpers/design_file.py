@@ -98,7 +98,9 @@ def _design(record: dict[str, Any]) -> Design:
     )
     certificate = Certificate(
         str(stated["method"]),
-        *(stated[key] for key in ("N", "s", "beta")),
+        stated["N"],
+        stated["s"],
+        stated["beta"],
         as_probability("epsilon", stated["epsilon"]),
         as_count("mission", stated["mission"], 1) if "mission" in stated else None,
     )

@@ -1,6 +1,7 @@
 """The online controller: tube MPC with tightened constraints."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Controller:
     The problem is built once and solved warm, so give each thread a controller of its own.
     ``terminal`` defaults to the maximal terminal set. The tube is used as it is given: only a
     shift-compatible one keeps the problem feasible, which ``design_controller`` verifies.
+    ``guard`` is an extra set in which z_1 must lie, for use with a robust backup.
 
     Raises
     ------
@@ -42,10 +44,17 @@ class Controller:
         When called, if the solver fails or its plan violates a constraint.
     """
 
-    def __init__(self, problem: Problem, tube: Tube, terminal: Polytope | None = None) -> None:
-        self.problem, self.tube = problem, tube
+    def __init__(
+        self,
+        problem: Problem,
+        tube: Tube,
+        terminal: Polytope | None = None,
+        *,
+        guard: Polytope | None = None,
+    ) -> None:
+        self.problem, self.tube, self.guard = problem, tube, guard
         self.terminal = terminal_set(problem, tube) if terminal is None else terminal
-        self._program = program = condense(problem, tube, self.terminal)
+        self._program = program = condense(problem, tube, self.terminal, guard)
         solver = QuadraticSolver if problem.cost.kind == "quadratic" else LinearSolver
         self._solver = solver(program)
         self._cache = PieceCache(program, problem.extent, self._input, self._solver.active_set)
@@ -55,7 +64,7 @@ class Controller:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or a controller sent to a worker, starts with a solver of its own."""
-        return type(self), (self.problem, self.tube, self.terminal)
+        return partial(type(self), guard=self.guard), (self.problem, self.tube, self.terminal)
 
     def __call__(self, x: ArrayLike) -> Array:
         """The input to apply, of shape (m,)."""
@@ -92,7 +101,7 @@ class Controller:
             return np.full(self.problem.m, np.nan)
 
     def _solve(self, x: ArrayLike) -> Array:
-        """The verified optimum y = (x, c). The checks are written for speed: this is the hot path."""
+        """The verified optimum y = (x, c). This is the hot path, hence the terse checks."""
         if not (type(x) is np.ndarray and x.shape == self._shape and x.dtype == float):
             x = as_array("x", x, self._shape)
         if not sum(x.tolist()) * 0 == 0:  # NaN or infinite

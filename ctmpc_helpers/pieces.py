@@ -54,9 +54,9 @@ def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece |
         system = np.block([[terms_c.T @ terms_c, tight_c.T], [tight_c, corner]])
         right = -np.vstack([terms_c.T @ terms_x, tight_x])
     else:
-        # l1: the plan is the vertex where the tight rows and the zero terms meet.
-        zero = active.signs == 0
-        system, right = np.vstack([tight_c, terms_c[zero]]), -np.vstack([tight_x, terms_x[zero]])
+        # l1: the plan is the vertex where the tight rows and the held terms meet.
+        system = np.vstack([tight_c, terms_c[active.held]])
+        right = -np.vstack([tight_x, terms_x[active.held]])
     try:
         solution = np.linalg.solve(system, right)
     except np.linalg.LinAlgError:
@@ -73,7 +73,8 @@ def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece |
         on_rows, on_terms = np.split(duals, [len(tight_c)])
         if (on_rows < -PLAN_TOL).any() or (np.abs(on_terms) > 1 + PLAN_TOL).any():
             return None
-        optimal = -active.signs[:, None] * (terms_x + terms_c @ plan)
+        terms = terms_x + terms_c @ plan
+        optimal = np.vstack([-terms[active.signs >= 0], terms[active.signs <= 0]])
     conditions = np.vstack([rows_x + rows_c @ plan, optimal])
     F, b = conditions[:, :n], SOLVER_TOL - conditions[:, n]
     can_fail = np.abs(F) @ extent > b
@@ -115,11 +116,10 @@ class PieceCache:
             inputs[missed] = self._solve(states[missed])
             if self._budget > 0 and not np.isnan(inputs[missed, 0]):
                 self._budget -= BUILD_WORK
-                piece = build_piece(self._program, self._active_set(), self._extent)
-                if piece is not None:
-                    self.pieces[MAX_PIECES - 1 :] = []
-                    self.pieces.append(piece)
-                    waiting = self._serve(piece, states, waiting, inputs)
+                new = build_piece(self._program, self._active_set(), self._extent)
+                if new is not None:
+                    self.pieces[MAX_PIECES - 1 :] = [new]
+                    waiting = self._serve(new, states, waiting, inputs)
         self.pieces.sort(key=lambda piece: -piece.hits)
         return inputs
 

@@ -170,7 +170,7 @@ def _vertices_in_cube(region: Polytope) -> Array:
         origin = np.linalg.lstsq(F[flat], b[flat], rcond=SET_TOL)[0]
         basis = null_space(F[flat], rcond=SET_TOL)
         if basis.size == 0:
-            return origin[None]
+            return np.array([origin], dtype=float)
         return origin + Polytope(F[~flat] @ basis, (b - F @ origin)[~flat]).vertices() @ basis.T
     ball = Maximiser(np.c_[F, np.ones(len(b))], b)(np.eye(region.dim + 1)[-1])[1]
     assert ball is not None
