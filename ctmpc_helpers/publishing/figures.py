@@ -52,18 +52,16 @@ def save_figure(figure: Figure, folder: Path, figure_id: str) -> bytes:
             "Make it with ctmpc_helpers.plotting.subplots."
         )
     figure.set_dpi(DPI)
-    for ax in figure.axes:
-        _simplify_log_labels(ax.xaxis)
-        _simplify_log_labels(ax.yaxis)
-        _enlarge_ticks(ax.xaxis)
-        _enlarge_ticks(ax.yaxis)
+    for axis in figure.findobj(Axis):  # those of insets too
+        _simplify_log_labels(axis)
+        _enlarge_ticks(axis)
     _enlarge_text(figure)
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
         figure.set_layout_engine(None)  # one layout for all three formats
         for ax in figure.axes:
             # SVG ids are hashed from positions, so the solver's last digits must not count.
-            left, bottom, right, top = ax.get_position(original=True).extents.round(7)
+            left, bottom, right, top = ax.get_position(original=True).get_points().round(7).flat
             ax.set_position((left, bottom, right - left, top - bottom))
 
     folder.mkdir(parents=True, exist_ok=True)

@@ -50,6 +50,7 @@ def test_small_text_scripts_and_log_ticks_all_reach_8_pt(tmp_path):
     right.text(0.5, 0.5, "tiny", fontsize=4, transform=right.transAxes)
     right.tick_params(labelsize=5)
     right.set_xticks([0, 1], ["$S_1$", "$S_2$"])
+    left.inset_axes([0.6, 0.2, 0.3, 0.3]).tick_params(labelsize=3)
     draw_polygon(right, [], "tight")
     save_figure(figure, tmp_path, "f")
     assert_fit_for_print(tmp_path / "f")
