@@ -109,6 +109,7 @@ class QuadraticSolver:
         self._shift = program.rows[:, :n] + program.rows[:, n:] @ self._free
         self._rows = np.ascontiguousarray(program.rows[:, n:] @ self._unwhiten)
         self._bounds = program.bounds
+        self.work = 20_000 + 2 * program.rows.size  # rough nanoseconds a solve
         self._multipliers = self._none = np.zeros(len(self._bounds))
         self._reset()
 
@@ -162,6 +163,7 @@ class LinearSolver:
             (np.r_[zeros, program.bounds - np.inf], np.r_[zeros, program.bounds]),
             (np.r_[-free, zeros, zeros], np.full(matrix.shape[1], np.inf)),
         )
+        self.work = 130_000 + 10 * program.rows.size  # rough nanoseconds a solve
         self._state_columns = np.arange(self._n, dtype=np.int32)
 
     def solve(self, x: Array) -> Array | None:

@@ -1,5 +1,6 @@
 """The online controller: tube MPC with tightened constraints."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -57,7 +58,7 @@ class Controller:
         self._program = program = condense(problem, tube, self.terminal, guard)
         solver = QuadraticSolver if problem.cost.kind == "quadratic" else LinearSolver
         self._solver = solver(program)
-        self._cache = PieceCache(program, problem.extent, self._input, self._solver.active_set)
+        self._cache = PieceCache(program, problem.extent, self._solver)
         self._shape, self._first_input = (problem.n,), program.inputs[0]
         X = problem.state_constraints
         self._state_rows = X.F / X.b[:, None]
@@ -85,9 +86,9 @@ class Controller:
         states = as_array("states", states, (None, self.problem.n))
         allowed = (self._state_rows @ states.T <= 1 + SOLVER_TOL).all(axis=0)
         if allowed.all():
-            return self._cache.inputs(states)
+            return self._cache.inputs(states, self._input)
         inputs = np.full((len(states), self.problem.m), np.nan)
-        inputs[allowed] = self._cache.inputs(states[allowed])
+        inputs[allowed] = self._cache.inputs(states[allowed], self._input)
         return inputs
 
     def feasible_lift(self) -> Polytope:
@@ -104,7 +105,7 @@ class Controller:
         """The verified optimum y = (x, c). This is the hot path, hence the terse checks."""
         if not (type(x) is np.ndarray and x.shape == self._shape and x.dtype == float):
             x = as_array("x", x, self._shape)
-        if not sum(x.tolist()) * 0 == 0:  # NaN or infinite
+        if not math.isfinite(sum(x.tolist())):
             as_array("x", x, self._shape)
         used = self._state_rows.dot(x)
         worst = used.argmax()

@@ -11,15 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import PLAN_TOL, SOLVER_TOL, Array
-from .condensed import ActiveSet, Condensed
+from .condensed import ActiveSet, Condensed, LinearSolver, QuadraticSolver
 
 MAX_PIECES = 256
 BLOCK = 2048
 """States tested at a time. It bounds the memory, and keeps the work in the processor's cache."""
 
-# Work is counted in tests of one state against one piece, never in seconds, so that results are
-# repeatable. Pieces may spend only the solver work that they saved, plus a small allowance.
-SOLVE_WORK, BUILD_WORK, VISIT_WORK, ALLOWANCE = 200, 400, 20, 10
+ALLOWANCE = 0.05
+"""The share of the solver's work that may be spent on pieces before they have saved any."""
 
 
 @dataclass(eq=False)
@@ -35,7 +34,7 @@ class Piece:
     def contains(self, states: Array) -> np.ndarray:
         """Which of the states, one a row, lie in the piece."""
         blocks = (states[start : start + BLOCK] for start in range(0, len(states), BLOCK))
-        return np.concatenate([(self.F @ x.T <= self.b[:, None]).all(axis=0) for x in blocks])
+        return np.concatenate([(self.b[:, None] >= self.F @ x.T).all(axis=0) for x in blocks])
 
 
 def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece | None:
@@ -86,37 +85,34 @@ def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece |
 class PieceCache:
     """The most useful pieces met so far, at most MAX_PIECES of them.
 
-    ``solve`` maps a state to its first input, NaN if it is infeasible, and ``active_set`` returns
-    the active set of the last solve.
+    Pieces may spend only the work that they saved, plus the allowance, so a plant whose states
+    share no pieces is hardly slowed down. Work is estimated from array sizes, in rough
+    nanoseconds, and never read from a clock: the same calls always give the same bits.
     """
 
     def __init__(
-        self,
-        program: Condensed,
-        extent: Array,
-        solve: Callable[[Array], Array],
-        active_set: Callable[[], ActiveSet],
+        self, program: Condensed, extent: Array, solver: LinearSolver | QuadraticSolver
     ) -> None:
-        self._program, self._extent = program, extent * (1 + PLAN_TOL)
-        self._solve, self._active_set = solve, active_set
-        self._budget = 20 * BUILD_WORK
+        self._program, self._extent, self._solver = program, extent * (1 + PLAN_TOL), solver
+        self._build_work = 150_000 + 20 * program.rows.size
+        self._budget = 10.0 * self._build_work
         self.pieces: list[Piece] = []
 
-    def inputs(self, states: Array) -> Array:
-        """The first input for each state in X, with NaN where the problem is infeasible."""
+    def inputs(self, states: Array, solve: Callable[[Array], Array]) -> Array:
+        """The first input for each state in X. ``solve`` answers a miss, with NaN if infeasible."""
         inputs = np.empty((len(states), self._program.inputs.shape[1]))
         waiting = np.arange(len(states))
-        self._budget += ALLOWANCE * len(states)
+        self._budget += ALLOWANCE * self._solver.work * len(states)
         for piece in self.pieces:
             if len(waiting) == 0 or self._budget <= 0:
                 break
             waiting = self._serve(piece, states, waiting, inputs)
         while len(waiting):
             missed, waiting = waiting[0], waiting[1:]
-            inputs[missed] = self._solve(states[missed])
+            inputs[missed] = solve(states[missed])
             if self._budget > 0 and not np.isnan(inputs[missed, 0]):
-                self._budget -= BUILD_WORK
-                new = build_piece(self._program, self._active_set(), self._extent)
+                self._budget -= self._build_work
+                new = build_piece(self._program, self._solver.active_set(), self._extent)
                 if new is not None:
                     self.pieces[MAX_PIECES - 1 :] = [new]
                     waiting = self._serve(new, states, waiting, inputs)
@@ -131,7 +127,7 @@ class PieceCache:
         inside = piece.contains(x)
         hits = int(np.count_nonzero(inside))
         piece.hits += hits
-        self._budget += SOLVE_WORK * hits - len(waiting) - VISIT_WORK
+        self._budget += self._solver.work * hits - (20 + piece.F.size / 2) * len(x) - 15_000
         if hits == 0:
             return waiting
         inputs[waiting[inside]] = x.compress(inside, axis=0) @ piece.gain.T + piece.offset

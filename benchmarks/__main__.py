@@ -1,0 +1,38 @@
+"""Print the tables of docs/performance.md. Name groups on the command line to run only those."""
+
+import os
+import platform
+import sys
+
+from . import commands, online, study
+
+GROUPS = {
+    "steps": online.steps,
+    "rollouts": online.rollouts,
+    "study": study.study,
+    "design": commands.design,
+    "book": commands.book,
+}
+
+
+def main(names: list[str]) -> None:
+    """A missed target is reported in the table. Answers that disagree stop the run."""
+    known = [*GROUPS, "scaling"]
+    if unknown := set(names) - set(known):
+        sys.exit(f"no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+    names = names or known
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| Work | Ours | Baseline | Ratio | Target |\n|---|---|---|---|---|")
+    for name, group in GROUPS.items():
+        for row in group() if name in names else ():
+            target = row.target + ("" if row.met else " (missed)")
+            print(
+                f"| {row.work} | {row.ours} | {row.baseline} | {row.result} | {target} |",
+                flush=True,
+            )
+    if "scaling" in names:
+        print("\n" + online.step_time_table())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,104 @@
+"""The online step, alone and in batches."""
+
+import copy
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ctmpc_helpers import Controller
+from ctmpc_helpers.arrays import Array
+from ctmpc_helpers.benchmark import paper_rollout_noise
+from ctmpc_helpers.disturbances import PaperNoise
+from ctmpc_helpers.simulation import monte_carlo, simulate
+
+from .baselines import Step, cvxpy_step, linprog_step
+from .common import (
+    X0,
+    Row,
+    agree,
+    chain_controller,
+    chain_noise,
+    duration,
+    paper_controller,
+    speed_up,
+    timed,
+)
+
+
+def _visited(controller: Controller, x0: Array, noise: Array) -> Array:
+    """The feasible states of closed loops, rollout after rollout."""
+    runs = simulate(copy.copy(controller), x0, noise)
+    return runs.states[:, :-1][~np.isnan(runs.inputs[..., 0])]
+
+
+def _chain_states(controller: Controller, rollouts: int, steps: int) -> Array:
+    """Closed-loop states from random starts, far enough out for the inputs to saturate."""
+    rng, n = np.random.default_rng(1), controller.problem.n
+    starts = rng.uniform(-1.5, 1.5, (rollouts, n))
+    return _visited(controller, starts, chain_noise(rng, rollouts, steps, n))
+
+
+def _per_step(step: Step, states: Array) -> tuple[float, Array]:
+    step(states[0])
+    seconds, inputs = timed(lambda: [step(x) for x in states])
+    return seconds / len(states), np.array(inputs)
+
+
+def steps() -> Iterator[Row]:
+    """One call of the public controller, against the faster of two cvxpy solvers."""
+    cases = [("Quadratic", "quadratic", "OSQP", 100), ("ℓ1", "paper", "HIGHS", 15)]
+    for label, cost, rival, target in cases:
+        controller = paper_controller(cost)
+        states = _visited(controller, X0, paper_rollout_noise(0.85, 20, 35))
+        ours, inputs = _per_step(controller, states)
+        times = {}
+        for solver in ("CLARABEL", rival):
+            times[solver], theirs = _per_step(cvxpy_step(controller, solver), states)
+            agree(inputs, theirs, 1e-3)  # the baselines run at their default accuracy
+        best = min(times, key=times.__getitem__)
+        yield speed_up(f"{label} step", ours, f"cvxpy with {best}", times[best], target)
+
+
+def rollouts() -> Iterator[Row]:
+    """Monte Carlo on the benchmark, and batches on a plant where nearly every state is a miss."""
+    controller, law, count = paper_controller("paper"), PaperNoise(0.85), 100_000
+    seconds, outcomes = timed(
+        lambda: monte_carlo(controller, law, X0, 35, count, np.random.default_rng(0), workers=1)
+    )
+    taken = np.where(outcomes.failed, outcomes.failed_at + 1, 35).sum()
+    runs = simulate(controller, X0, law(np.random.default_rng(0), 20_000, 35))
+    sample = (np.arange(20_000) < 20) | runs.failed  # the rare failures too
+    states, inputs = runs.states[sample, :-1], runs.inputs[sample]
+    reached = ~np.isnan(states[..., 0])
+    baseline, theirs = _per_step(linprog_step(controller), states[reached])
+    agree(inputs[reached], theirs)
+    yield speed_up("ℓ1 Monte Carlo, a step", seconds / taken, "fresh linprog", baseline, 500)
+
+    for label, kind, size in (("Quadratic", "quadratic", 2000), ("ℓ1", "l1", 200)):
+        large = chain_controller(12, 15, kind)
+        states = _chain_states(large, size, 1)
+        one_by_one, theirs = _per_step(large, states)
+        seconds, inputs = timed(lambda c=large, x=states: copy.copy(c).inputs(x))
+        agree(inputs, theirs, 1e-5)
+        work = f"{label} batch of scattered states, 12 states"
+        yield speed_up(work, seconds / len(states), "one call each", one_by_one, 0.8)
+
+
+def step_time_table() -> str:
+    """Median and 99th percentile of one call, against horizon and state dimension."""
+    horizons = (5, 15, 30)
+    lines = ["| Cost | States, inputs | " + " | ".join(f"H = {H}" for H in horizons) + " |"]
+    lines.append("|---" * (2 + len(horizons)) + "|")
+    for label, kind in (("Quadratic", "quadratic"), ("ℓ1", "l1")):
+        for n in (2, 6, 12):
+            cells = []
+            for horizon in horizons:
+                controller, seconds = chain_controller(n, horizon, kind), []
+                for x in _chain_states(controller, 25, 20):
+                    start = time.perf_counter()
+                    controller(x)
+                    seconds.append(time.perf_counter() - start)
+                cells.append(" / ".join(map(duration, np.percentile(seconds, [50, 99]))))
+            lines.append(f"| {label} | {n}, {controller.problem.m} | {' | '.join(cells)} |")
+    return "\n".join(lines)

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from joblib import parallel_config
+from plants import paper_design
+
+from ctmpc_helpers import Controller, InfeasibleError, InputError, simulation
+from ctmpc_helpers.disturbances import PaperNoise
+from ctmpc_helpers.parallel import repeat
+from ctmpc_helpers.simulation import (
+    feasible_grid,
+    feasible_polygon,
+    monte_carlo,
+    polygon_area,
+    simulate,
+)
+
+
+@pytest.mark.parametrize("cost", ["l1", "quadratic"])
+def test_simulation_matches_a_plain_loop(cost):
+    problem, tube = paper_design(cost)
+    controller = Controller(problem, tube)
+    noise = 5 * PaperNoise(0.5)(np.random.default_rng(0), 60, 12)
+    result = simulate(controller, [4.5, 0.3], noise)
+    for i, w in enumerate(noise):
+        x, total, failed_at, violated = np.array([4.5, 0.3]), 0.0, -1, False
+        for k in range(12):
+            try:
+                u = controller(x)
+            except InfeasibleError:
+                total, failed_at = np.nan, k
+                break
+            total += problem.cost.stage(x, u)
+            x = problem.A @ x + problem.B @ u + w[k]
+            violated |= (np.abs(x) > [5, 2.5]).any()
+            assert result.states[i, k + 1] == pytest.approx(x, abs=1e-6)
+        assert (result.failed_at[i], result.violated[i]) == (failed_at, violated)
+        assert result.cost[i] == pytest.approx(total, nan_ok=True)
+        assert result.escaped[i] == (np.abs(w) > tube.half_widths[0]).any()
+    assert 0 < result.violated.sum() < len(noise)
+
+
+def test_disturbances_at_the_vertices_of_s1_never_break_feasibility():
+    controller, rng = Controller(*paper_design()), np.random.default_rng(1)
+    starts = np.repeat(feasible_polygon(controller), 20, axis=0)
+    result = simulate(
+        controller, starts, rng.choice(controller.tube.section(1).vertices(), (len(starts), 25))
+    )
+    assert not result.failed.any()
+    assert not result.violated.any()
+
+
+def test_the_feasible_polygon_agrees_with_the_solver():
+    controller = Controller(*paper_design("quadratic"))
+    corners = feasible_polygon(controller)
+    middles = (corners + np.roll(corners, 1, axis=0)) / 2
+    assert not np.isnan(controller.inputs(0.9999 * corners)).any()
+    assert np.isnan(controller.inputs(1.0001 * middles)).all()
+    grid = feasible_grid(controller, np.linspace(-4.95, 4.95, 100), np.linspace(-2.45, 2.45, 50))
+    assert polygon_area(corners) == pytest.approx(50 * grid.mean(), rel=0.01)
+
+
+def run_sweeps(workers):
+    controller, rng = Controller(*paper_design()), np.random.default_rng(3)
+    outcomes = monte_carlo(controller, PaperNoise(0.85), [4.8, 0.3], 10, 250, rng, workers=workers)
+    return outcomes.cost.tolist(), repeat(lambda stream: stream.random(), 25, rng, workers=workers)
+
+
+def test_results_do_not_depend_on_the_number_of_workers(monkeypatch):
+    monkeypatch.setattr(simulation, "CHUNK_STEPS", 1000)
+    costs, draws = run_sweeps(1)
+    assert len(set(costs)) == 250
+    assert len(set(draws)) == 25
+    assert run_sweeps(2) == (costs, draws)
+
+
+def test_a_dask_cluster_gives_the_same_results(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(simulation, "CHUNK_STEPS", 1000)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "processes": True}
+    expected = run_sweeps(1)
+    with (
+        distributed.LocalCluster(
+            **local, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+        ) as cluster,
+        distributed.Client(cluster) as client,
+        parallel_config(backend="dask"),
+    ):
+        assert run_sweeps(-1) == expected
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_progress_is_shown_on_request(capsys):
+    repeat(lambda stream: None, 3, np.random.default_rng(0), progress="calibrations")
+    assert "3/3" in capsys.readouterr().err
+
+
+def test_a_huge_request_is_refused_at_once():
+    controller = Controller(*paper_design())
+    with pytest.raises(InputError, match="rollouts"):
+        monte_carlo(controller, PaperNoise(0), [0, 0], 35, 10**12, np.random.default_rng(0))
