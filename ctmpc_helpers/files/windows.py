@@ -60,8 +60,8 @@ def cut_log(values: _Floats, time: _Floats, steps: int, pause: int, unit: str = 
     if lengths.max() < steps:
         raise InputError(
             f"its longest stretch without a gap has {lengths.max():,} rows at the usual interval "
-            f"of {period:g}{unit}, but a window needs {steps}. Record longer stretches, or shorten the "
-            "horizon."
+            f"of {period:g}{unit}, but a window needs {steps}. Record longer stretches, or "
+            "shorten the horizon."
         )
     place = np.arange(len(order)) - np.repeat(np.r_[0, breaks], lengths)
     fits = place + steps <= np.repeat(lengths, lengths)
