@@ -45,7 +45,6 @@ sphinx:
     autodoc_default_options: {members: true, special-members: __call__}
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
-    autodoc_typehints: none
     add_module_names: false
     bibtex_default_style: plain
     bibtex_reference_style: author_year
@@ -64,6 +63,7 @@ sphinx:
     myst_heading_anchors: 3
     napoleon_google_docstring: false
     napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code
@@ -71,10 +71,12 @@ sphinx:
     numfig_format:
       figure: Figure %s
       table: Table %s
+    python_use_unqualified_type_names: true
     toc_object_entries: false
 
     # The PDF. The rest of its design is in book/print.sty.
     today: An executable textbook  # on the title page, in place of a date
+    pygments_style: a11y-high-contrast-light
     latex_additional_files: [book/print.sty]
     latex_domain_indices: false
     latex_table_style: [booktabs]
@@ -100,4 +102,4 @@ sphinx:
       preamble: \usepackage{print}
       sphinxsetup: >-
         hmargin=2.3cm, vmargin=2.5cm, verbatimforcewraps, verbatimhintsturnover=false,
-        pre_border-width=0pt, pre_border-radius=0pt
+        pre_border-width=0pt, pre_border-radius=0pt, InnerLinkColor={rgb}{0.05,0.25,0.55}

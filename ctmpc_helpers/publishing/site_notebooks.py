@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,10 @@ Json = dict[str, Any]
 
 _MIME = "application/vnd.ctmpc+json"  # what `Chapter` shows for a figure, a table or an explorer
 _GLUE_TEXT = "application/papermill.record/text/plain"
+_NUMBERED = re.compile(
+    r"\{(?:prf:|(?=exercise))(?P<kind>\w+)\}(?!`).*(?:\n:label: (?P<label>\S+))?"
+    r"|\$\$ *\((?P<equation>[\w-]+)\)"
+)
 _PROGRESS_BAR = re.compile(r"\r|\d+%\|")
 _WARNING_ORIGIN = re.compile(r"^\S*[/\\]\S*:\d+: (\w*Warning: .*)(\n  .*)?", re.MULTILINE)
 
@@ -26,6 +31,20 @@ def figure_ids(notebook: Json) -> list[str]:
     """List a chapter's figures and explorers in their order of appearance."""
     items = (output["data"][_MIME] for output in _outputs(notebook, _MIME))
     return [item["id"] for item in items if item["kind"] != "table"]
+
+
+def label_names(notebook: Json, number: str) -> dict[str, str]:
+    """Work out, without Sphinx, what the book calls the statements and equations of a chapter."""
+    cells = (cell for cell in notebook["cells"] if cell["cell_type"] == "markdown")
+    counts: Counter[str] = Counter()
+    names = {}
+    for found in _NUMBERED.finditer("\n".join("".join(cell["source"]) for cell in cells)):
+        kind = found["kind"] or ""
+        counts[kind] += 1
+        place = f"{number}.{counts[kind]}"
+        if label := found["label"] or found["equation"]:
+            names[label] = f"{kind.title()} {place}" if kind else f"({place})"
+    return names
 
 
 def _outputs(notebook: Json, mime: str) -> Iterator[Json]:

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from .settings import load_settings, source_root
-from .site_notebooks import chapter_page, figure_ids, glued_values
+from .site_notebooks import chapter_page, figure_ids, glued_values, label_names
 
 # Part of every Jupyter Book by default. They exist to load scripts from the network.
 _ONLINE = {"sphinx_thebe", "sphinx_comments", "sphinx.ext.intersphinx"}
@@ -32,6 +32,12 @@ def chapter_number(page: str) -> str:
     """
     match = re.match(r"notebooks/0*(\d+|[a-z])_", page)
     return match[1].upper() if match else ""
+
+
+def chapter_name(page: str) -> str:
+    """Give "Chapter 7" or "Appendix A" for a chapter's page."""
+    number = chapter_number(page)
+    return f"Chapter {number}" if number.isdigit() else f"Appendix {number}"
 
 
 def assemble(stage: Path, sources: Path, builder: str) -> str:
@@ -79,6 +85,11 @@ def assemble(stage: Path, sources: Path, builder: str) -> str:
     config["ctmpc_values"] = values
     config["ctmpc_figures"] = figures
     config["ctmpc_absent"] = {page: _title(root, page) for page in known if page not in included}
+    config["ctmpc_absent_labels"] = {}
+    for page in config["ctmpc_absent"]:
+        if (path := root / f"{page}.ipynb").is_file():
+            source = json.loads(path.read_text(encoding="utf-8"))
+            config["ctmpc_absent_labels"] |= label_names(source, chapter_number(page))
     if builder == "html":
         _write_toc(sources, front, parts)
     else:
@@ -120,8 +131,8 @@ def _configuration(root: Path, builder: str) -> dict[str, Any]:
 
 def _title(root: Path, page: str) -> str:
     """Name a page that this build leaves out."""
-    if number := chapter_number(page):
-        return f"Chapter {number}" if number.isdigit() else f"Appendix {number}"
+    if chapter_number(page):
+        return chapter_name(page)
     path = root / f"{page}.md"
     text = path.read_text(encoding="utf-8") if path.is_file() else ""
     heading = re.search(r"^# (.+)", text, re.MULTILINE)

@@ -172,7 +172,7 @@ class Gallery(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         content: list[nodes.Node] = []
         for page, names in self.config.ctmpc_figures.items():
-            content.append(nodes.rubric("", "", reference(self.env, "doc", f"/{page}")))
+            content.append(nodes.rubric("", "", reference(self.env, "doc", page)))
             cards = (self.card(page, name) for name in names)
             content.append(nodes.container("", *cards, classes=["book-gallery"]))
         return content

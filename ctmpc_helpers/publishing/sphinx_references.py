@@ -13,7 +13,7 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxRole
 
-from .site_sources import chapter_number
+from .site_sources import chapter_name, chapter_number
 
 _LOG = logging.getLogger(__name__)
 _SECTION_DEPTH = 2
@@ -41,7 +41,7 @@ class GluedText(SphinxRole):
 
 
 class ResolveAcrossBuilds(SphinxPostTransform):
-    """Find pages by their bare names, and turn references to absent pages into plain text."""
+    """Find pages by bare name, cite chapters by number, and name absent pages in plain text."""
 
     default_priority = 3  # before any extension resolves a reference, or warns of it
 
@@ -57,11 +57,15 @@ class ResolveAcrossBuilds(SphinxPostTransform):
                 self._as_text(node, absent[page])
             elif kind == "doc" and page:
                 node["reftarget"] = f"/{page}"
+                if chapter_number(page) and not node["refexplicit"]:
+                    node["refexplicit"] = True
+                    node[:] = [nodes.inline(text=chapter_name(page))]
             elif kind == "myst" and not page and path.parts[:1] == ("..",):
                 self._as_text(node, path.name)  # a file of the repository that is no page
             elif partial and self._is_foreign_label(node):
                 home = owner(target, absent)
-                self._as_text(node, f"[{target}, {absent[home]}]" if home else f"[{target}]")
+                unnamed = f"[{target}, {absent[home]}]" if home else f"[{target}]"
+                self._as_text(node, self.config.ctmpc_absent_labels.get(target, unnamed))
 
     def _is_foreign_label(self, node: addnodes.pending_xref) -> bool:
         """Tell whether a label is unknown, and is not named after a chapter of this build."""

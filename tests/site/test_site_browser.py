@@ -37,7 +37,7 @@ FAULTS = r"""() => {
 
   const prose = document.querySelector("article").cloneNode(true);
   prose.querySelectorAll("pre, code, script, .math, .sig").forEach((code) => code.remove());
-  const markup = /[$`]|:::|\*\*|:label:|\{(prf|glue|cite|numref|ref|eq|doc)\b|\\[a-zA-Z]{2,}/g;
+  const markup = /[$`]|:::|\*\*(?!kw)|:label:|\{(prf|glue|cite|numref|ref|eq|doc)\b|\\[a-z]{2}/gi;
   for (const { input, index } of prose.textContent.matchAll(markup)) {
     faults.push(`raw markup: ${input.slice(Math.max(0, index - 30), index + 30)}`);
   }

@@ -52,7 +52,7 @@ def test_numbers_follow_the_file_name(sample, chapter):
     assert texts(chapter, "figure .caption-number") == ["Figure 7.1", "Figure 7.2", "Figure 7.3"]
     links = set(texts(chapter, "article p a"))
     assert {"Figure 7.1", "Table 7.1", "(7.1)", "Theorem 7.1", "Exercise 7.1"} <= links
-    assert "Theorem B.1" in links
+    assert {"Theorem B.1", "Appendix B"} <= links
     assert texts(read(sample / "out", "book/gallery"), ".std-numref")[-1] == "Figure B.1"
 
 
@@ -104,7 +104,7 @@ def test_one_chapter_builds_alone_and_launches_from_its_repository(stage, monkey
     add_prose(stage, "Also {numref}`extra-line`, {eq}`eq-far` and {doc}`gallery`.")
     build_html(stage)
     page = read(stage, "notebooks/07_sample")
-    assert "See Appendix B, [thm-far] and Calafiore" in page.article.text
+    assert "See Appendix B, Theorem B.1 and Calafiore" in page.article.text
     assert "Also [extra-line, Appendix B], [eq-far] and Gallery of figures." in page.article.text
     assert page.select_one("figure .caption-number").text.strip() == "Figure 7.1"
     launch = page.select_one("a[href^='https://mybinder.org']")["href"]

@@ -10,6 +10,9 @@ import pytest
 from bs4 import BeautifulSoup
 from sample_book import ROOT
 
+from ctmpc_helpers.publishing.site_notebooks import label_names
+from ctmpc_helpers.publishing.site_sources import chapter_number
+
 pytestmark = pytest.mark.book
 
 PUBLISHED = Path(__file__).with_name("published_ids.txt")
@@ -74,6 +77,16 @@ def test_every_chapter_offers_its_notebook_command_and_parameters(built, pages):
         results = json.loads((built / f"results/{name}.json").read_text("utf-8"))
         for key, value in results["parameters"].items():
             assert f"{key} = {value!r}" in box.text
+
+
+def test_a_lone_chapter_names_foreign_labels_as_the_book_does(built, pages):
+    for source in (ROOT / "notebooks").glob("*.ipynb"):
+        page = f"notebooks/{source.stem}"
+        names = label_names(json.loads(source.read_text("utf-8")), chapter_number(page))
+        soup = pages[built / f"html/{page}.html"]
+        for label, name in names.items():
+            tag = soup.find(id=f"equation-{label.lower()}") or soup.find(id=label)
+            assert tag.select_one(".caption-number, .eqno").text.strip(" #") == name
 
 
 def test_no_page_names_a_folder_of_the_machine_that_built_it(built, pages):
