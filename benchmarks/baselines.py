@@ -42,7 +42,8 @@ def cvxpy_step(controller: Controller, solver: str) -> Step:
 
     def step(state: Array) -> Array:
         x.value = state
-        program.solve(solver=solver)
+        with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
+            program.solve(solver=solver)
         return np.full(plant.m, np.nan) if v.value is None else v.value[0]
 
     return step

@@ -46,11 +46,12 @@ def duration(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def speed_up(work: str, ours: float, name: str, baseline: float, target: float) -> Row:
+def speed_up(work: str, ours: float, name: str, baseline: float, target: float = 0) -> Row:
     """A row for a ratio of two times."""
     ratio = baseline / ours
     against = f"{duration(baseline)}, {name}"
-    return Row(work, duration(ours), against, f"{ratio:,.1f}×", f"≥ {target}×", ratio >= target)
+    wanted = f"≥ {target}×" if target else "none"
+    return Row(work, duration(ours), against, f"{ratio:,.1f}×", wanted, ratio >= target)
 
 
 def agree(ours: object, theirs: object, tolerance: float = 1e-6) -> None:

@@ -2,7 +2,8 @@
 
 import copy
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -39,10 +40,23 @@ def _chain_states(controller: Controller, rollouts: int, steps: int) -> Array:
     return _visited(controller, starts, chain_noise(rng, rollouts, steps, n))
 
 
-def _per_step(step: Step, states: Array) -> tuple[float, Array]:
-    step(states[0])
-    seconds, inputs = timed(lambda: [step(x) for x in states])
-    return seconds / len(states), np.array(inputs)
+def _solver_only(controller: Controller) -> Step:
+    """A step that calls the warm solver every time, and uses no pieces."""
+    return copy.copy(controller)._input
+
+
+def _per_step(make_step: Callable[[], Step], states: Array) -> tuple[float, Array]:
+    """Mean time of a step. Each pass has a new stepper, so none has met the states before."""
+    fresh = [make_step() for _ in range(3)]
+    for step in fresh:
+        step(states[0])
+
+    def run() -> Array:
+        step = fresh.pop()
+        return np.array([step(x) for x in states])
+
+    seconds, inputs = timed(run, len(fresh))
+    return seconds / len(states), inputs
 
 
 def steps() -> Iterator[Row]:
@@ -51,13 +65,16 @@ def steps() -> Iterator[Row]:
     for label, cost, rival, target in cases:
         controller = paper_controller(cost)
         states = _visited(controller, X0, paper_rollout_noise(0.85, 20, 35))
-        ours, inputs = _per_step(controller, states)
+        ours, inputs = _per_step(partial(copy.copy, controller), states)
         times = {}
         for solver in ("CLARABEL", rival):
-            times[solver], theirs = _per_step(cvxpy_step(controller, solver), states)
+            times[solver], theirs = _per_step(partial(cvxpy_step, controller, solver), states)
             agree(inputs, theirs, 1e-3)  # the baselines run at their default accuracy
         best = min(times, key=times.__getitem__)
         yield speed_up(f"{label} step", ours, f"cvxpy with {best}", times[best], target)
+        if cost == "paper":
+            bare = _per_step(partial(_solver_only, controller), states)[0]
+            yield speed_up("The same, every step solved by HiGHS", bare, "the same", times[best])
 
 
 def rollouts() -> Iterator[Row]:
@@ -71,18 +88,18 @@ def rollouts() -> Iterator[Row]:
     sample = (np.arange(20_000) < 20) | runs.failed  # the rare failures too
     states, inputs = runs.states[sample, :-1], runs.inputs[sample]
     reached = ~np.isnan(states[..., 0])
-    baseline, theirs = _per_step(linprog_step(controller), states[reached])
+    baseline, theirs = _per_step(partial(linprog_step, controller), states[reached])
     agree(inputs[reached], theirs)
     yield speed_up("ℓ1 Monte Carlo, a step", seconds / taken, "fresh linprog", baseline, 500)
 
     for label, kind, size in (("Quadratic", "quadratic", 2000), ("ℓ1", "l1", 200)):
         large = chain_controller(12, 15, kind)
         states = _chain_states(large, size, 1)
-        one_by_one, theirs = _per_step(large, states)
+        one_by_one, theirs = _per_step(partial(_solver_only, large), states)
         seconds, inputs = timed(lambda c=large, x=states: copy.copy(c).inputs(x))
         agree(inputs, theirs, 1e-5)
         work = f"{label} batch of scattered states, 12 states"
-        yield speed_up(work, seconds / len(states), "one call each", one_by_one, 0.8)
+        yield speed_up(work, seconds / len(states), "the solver alone", one_by_one)
 
 
 def step_time_table() -> str:

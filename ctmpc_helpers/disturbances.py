@@ -43,12 +43,14 @@ class PaperNoise:
     def __call__(self, rng: np.random.Generator, count: int, steps: int) -> Array:
         """Draw sequences of shape (count, steps, 2). The order of the draws is the paper's."""
         check_size(count, steps, 2)
-        common = rng.standard_t(4, (count, 1)) / np.sqrt(2)
-        own = rng.standard_t(4, (count, steps)) / np.sqrt(2)
-        shock = np.sqrt(self.rho) * common + np.sqrt(1 - self.rho) * own
+        common = rng.standard_t(4, (count, 1))
+        shock = rng.standard_t(4, (count, steps))
+        shock *= np.sqrt((1 - self.rho) / 2)
+        shock += np.sqrt(self.rho / 2) * common
         w = rng.standard_normal((count, steps, 2))
         for axis, (loading, spread) in enumerate([(0.075, 0.020), (0.045, 0.024)]):
-            w[..., axis] = loading * shock + spread * w[..., axis]
+            w[..., axis] *= spread
+            w[..., axis] += loading * shock
         return w
 
 
@@ -60,10 +62,11 @@ def propagate(A_K: Array, disturbances: ArrayLike) -> Array:
     >>> propagate(np.array([[0.5]]), [[[1.0], [1.0], [1.0]]]).ravel()
     array([1.  , 1.5 , 1.75])
     """
-    errors = as_array("disturbances", disturbances, (None, None, len(A_K))).copy()
-    for t in range(1, errors.shape[1]):
-        errors[:, t] += errors[:, t - 1] @ A_K.T
-    return errors
+    w = as_array("disturbances", disturbances, (None, None, len(A_K)))
+    errors = w.transpose(1, 2, 0).copy()  # one step is then contiguous, here and for the callers
+    for t in range(1, len(errors)):
+        errors[t] += A_K @ errors[t - 1]
+    return errors.transpose(2, 0, 1)
 
 
 def recover_disturbances(A_K: Array, errors: ArrayLike) -> Array:

@@ -69,11 +69,13 @@ class Controller:
 
     def __call__(self, x: ArrayLike) -> Array:
         """The input to apply, of shape (m,)."""
-        return self._first_input.dot(self._solve(x))
+        if self.problem.cost.kind == "l1":  # an LP solve costs far more than trying known pieces
+            return self._cache.input(self._state(x), self._input)
+        return self._input(self._state(x))
 
     def plan(self, x: ArrayLike) -> Plan:
         """The whole optimal plan from x."""
-        y, cost = self._solve(x), self.problem.cost
+        y, cost = self._solve(self._state(x)), self.problem.cost
         z, v = self._program.states @ y, self._program.inputs @ y
         value = cost.stage(z[:-1], v).sum() + cost.size(self.problem.terminal_weight, z[-1])
         return Plan(z, v, float(value))
@@ -86,9 +88,9 @@ class Controller:
         states = as_array("states", states, (None, self.problem.n))
         allowed = (self._state_rows @ states.T <= 1 + SOLVER_TOL).all(axis=0)
         if allowed.all():
-            return self._cache.inputs(states, self._input)
+            return self._cache.inputs(states, self._input_or_nan)
         inputs = np.full((len(states), self.problem.m), np.nan)
-        inputs[allowed] = self._cache.inputs(states[allowed], self._input)
+        inputs[allowed] = self._cache.inputs(states[allowed], self._input_or_nan)
         return inputs
 
     def feasible_lift(self) -> Polytope:
@@ -96,13 +98,16 @@ class Controller:
         return Polytope(self._program.rows, self._program.bounds)
 
     def _input(self, x: Array) -> Array:
+        return self._first_input.dot(self._solve(x))
+
+    def _input_or_nan(self, x: Array) -> Array:
         try:
-            return self(x)
+            return self._input(x)
         except InfeasibleError:
             return np.full(self.problem.m, np.nan)
 
-    def _solve(self, x: ArrayLike) -> Array:
-        """The verified optimum y = (x, c). This is the hot path, hence the terse checks."""
+    def _state(self, x: ArrayLike) -> Array:
+        """x as a finite state in X. This is the hot path, hence the terse checks."""
         if not (type(x) is np.ndarray and x.shape == self._shape and x.dtype == float):
             x = as_array("x", x, self._shape)
         if not math.isfinite(sum(x.tolist())):
@@ -112,6 +117,10 @@ class Controller:
         if not used[worst] <= 1 + SOLVER_TOL:
             name = self.problem.constraint_names[worst]
             raise InfeasibleError(f"the state {x.tolist()} violates the constraint {name}")
+        return x
+
+    def _solve(self, x: Array) -> Array:
+        """The solver's optimum y = (x, c), verified against every constraint."""
         c = self._solver.solve(x)
         if c is None:
             raise InfeasibleError(f"no plan meets the tightened constraints from {x.tolist()}")

@@ -14,6 +14,8 @@ from .arrays import PLAN_TOL, SOLVER_TOL, Array
 from .condensed import ActiveSet, Condensed, LinearSolver, QuadraticSolver
 
 MAX_PIECES = 256
+SHORTLIST = 16
+"""Pieces that a single state is tested against."""
 BLOCK = 2048
 """States tested at a time. It bounds the memory, and keeps the work in the processor's cache."""
 
@@ -110,14 +112,34 @@ class PieceCache:
         while len(waiting):
             missed, waiting = waiting[0], waiting[1:]
             inputs[missed] = solve(states[missed])
-            if self._budget > 0 and not np.isnan(inputs[missed, 0]):
-                self._budget -= self._build_work
-                new = build_piece(self._program, self._solver.active_set(), self._extent)
-                if new is not None:
-                    self.pieces[MAX_PIECES - 1 :] = [new]
-                    waiting = self._serve(new, states, waiting, inputs)
+            if not np.isnan(inputs[missed, 0]) and (new := self._learn()):
+                waiting = self._serve(new, states, waiting, inputs)
         self.pieces.sort(key=lambda piece: -piece.hits)
         return inputs
+
+    def input(self, x: Array, solve: Callable[[Array], Array]) -> Array:
+        """The same for one state, from the few best pieces. ``solve`` raises if it is infeasible."""
+        self._budget += ALLOWANCE * self._solver.work
+        for piece in self.pieces[:SHORTLIST]:
+            if (piece.F.dot(x) <= piece.b).all():
+                piece.hits += 1
+                self._budget += self._solver.work
+                return piece.gain.dot(x) + piece.offset
+        u = solve(x)
+        self.pieces.sort(key=lambda piece: -piece.hits)
+        if self._learn():
+            self.pieces.insert(SHORTLIST - 1, self.pieces.pop())  # on trial until the next miss
+        return u
+
+    def _learn(self) -> Piece | None:
+        """Add the piece of the last solve at the end of the list, if the budget allows."""
+        if self._budget <= 0:
+            return None
+        self._budget -= self._build_work
+        piece = build_piece(self._program, self._solver.active_set(), self._extent)
+        if piece is not None:
+            self.pieces[MAX_PIECES - 1 :] = [piece]
+        return piece
 
     def _serve(self, piece: Piece, states: Array, waiting: np.ndarray, inputs: Array) -> np.ndarray:
         """Fill in the inputs of the waiting states that lie in the piece, and return the rest."""

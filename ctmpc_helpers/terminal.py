@@ -83,12 +83,12 @@ def terminal_set(problem: Problem, tube: Tube, max_iterations: int = MAX_ITERATI
         reach = region.support(F)
         if (reach == -np.inf).any():
             left = np.r_[np.minimum(safety.b, state.b), inputs.b]
-            worst = int(np.argmin(left / problem.limits))
+            least = np.argsort(left / problem.limits)[:3]
+            room = ", ".join(f"{problem.constraint_names[i]} ({left[i]:.3g} left)" for i in least)
             raise NoDesignError(
-                "no terminal set exists: Kf cannot hold the state inside the constraints as "
-                f"tightened at step {problem.horizon}. The tightest is "
-                f"{problem.constraint_names[worst]}, with {left[worst]:.4g} left. Relax it, "
-                "accept a higher risk, or choose another horizon, K or Kf"
+                "no terminal set exists: under Kf the errors add up to more than the constraints "
+                f"allow as tightened at step {problem.horizon}. Those with the least room are "
+                f"{room}. Relax the limits, accept a higher risk, or choose a faster K or Kf"
             )
         cutting = reach - b > SET_TOL / 100 * (np.abs(newest.F) @ problem.extent)
         if not cutting.any():

@@ -21,11 +21,12 @@ from ctmpc_helpers import (
 KINDS = ["l1", "quadratic"]
 
 
-def one_by_one(controller, states):
+def one_by_one(controller, states, step=lambda controller, x: controller.plan(x).v[0]):
+    """By default the solver's inputs: ``plan`` uses no pieces."""
     inputs = np.full((len(states), controller.problem.m), np.nan)
     for i, x in enumerate(states):
         try:
-            inputs[i] = controller(x)
+            inputs[i] = step(controller, x)
         except InfeasibleError:
             continue
     return inputs
@@ -61,6 +62,8 @@ def test_batches_equal_the_solver_on_a_grid_full_of_degenerate_states(cost):
     states = np.vstack([np.zeros((1, 2)), grid.reshape(-1, 2)])
     expected = one_by_one(copy.copy(controller), states[::-1])[::-1]
     assert 0 < np.isnan(expected).sum() < len(states)
+    single = one_by_one(copy.copy(controller), states, Controller.__call__)
+    assert single == pytest.approx(expected, abs=1e-7, nan_ok=True)
     for _ in range(2):
         assert controller.inputs(states) == pytest.approx(expected, abs=1e-7, nan_ok=True)
     assert sum(piece.hits for piece in controller._cache.pieces) > len(states)

@@ -25,7 +25,7 @@ def test_simulation_matches_a_plain_loop(cost):
         x, total, failed_at, violated = np.array([4.5, 0.3]), 0.0, -1, False
         for k in range(12):
             try:
-                u = controller(x)
+                u = controller.plan(x).v[0]
             except InfeasibleError:
                 total, failed_at = np.nan, k
                 break
