@@ -118,7 +118,7 @@ class PieceCache:
         return inputs
 
     def input(self, x: Array, solve: Callable[[Array], Array]) -> Array:
-        """The same for one state, from the few best pieces. ``solve`` raises if it is infeasible."""
+        """The same for one state, from the best few pieces. ``solve`` raises if infeasible."""
         self._budget += ALLOWANCE * self._solver.work
         for piece in self.pieces[:SHORTLIST]:
             if (piece.F.dot(x) <= piece.b).all():

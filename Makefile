@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+# The matrices are small, so extra BLAS threads only get in the way of parallel chapters and tests.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: book pdf test test-book test-slow lint bench setup
+
+book: $(READY)
+	$(BIN)/ctmpc build
+
+pdf: $(READY)
+	$(BIN)/ctmpc build --pdf
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-book: book
+	$(BIN)/pytest -q -m "book and not slow"
+
+test-slow: book
+	$(BIN)/pytest -q -n 2 -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: run make with PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
+	touch $@

@@ -1,0 +1,77 @@
+"""Break the library on purpose, and require a check in a chapter to notice."""
+
+import json
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from checkout import ROOT
+
+from ctmpc_helpers import Polytope, Tube, calibration, certificates, terminal, tubes
+from ctmpc_helpers.errors import CheckError
+
+
+def support_one_too_small(real):
+    return lambda n, support, beta: real(n, max(support - 1, 1), beta)
+
+
+def one_discard_too_many(real):
+    return lambda scores, discards: real(scores, discards + 1)
+
+
+def no_closure(real):
+    return lambda tube, A_K: tube
+
+
+def closure_without_the_first_error(real):
+    return lambda tube, A_K: Tube(tube.G, np.maximum.accumulate(tube.alpha), tube.certificate)
+
+
+def inflated(real):
+    def broken(*arguments):
+        region = real(*arguments)
+        return Polytope(region.F, 1.05 * region.b)
+
+    return broken
+
+
+def not_invariant(real):
+    def broken(problem, tube):
+        safety, state, inputs = terminal._last_stage(
+            problem, tube, terminal.tightened_limits(problem, tube)
+        )
+        return safety.intersect(state).intersect(inputs)
+
+    return broken
+
+
+def no_tail_error(real):
+    return lambda problem, tube, directions: np.zeros(len(directions))
+
+
+BREAKS = [
+    ("02_certificate", certificates.risk_bound, support_one_too_small),
+    ("02_certificate", calibration.threshold, one_discard_too_many),
+    ("03_mpc", tubes.close, no_closure),
+    ("03_mpc", tubes.close, closure_without_the_first_error),
+    ("03_mpc", terminal.terminal_set, inflated),
+    ("03_mpc", terminal.terminal_set, not_invariant),
+    ("03_mpc", terminal._tail_reach, no_tail_error),
+    ("04_recursive_feasibility", tubes.close, no_closure),
+    ("04_recursive_feasibility", terminal.terminal_set, inflated),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("chapter, real, damage", BREAKS)
+def test_a_check_catches_the_break(chapter, real, damage, monkeypatch, tmp_path):
+    for name, module in list(sys.modules.items()):
+        if name.startswith("ctmpc_helpers") and vars(module).get(real.__name__) is real:
+            monkeypatch.setattr(module, real.__name__, damage(real))
+    monkeypatch.setenv("CTMPC_OUT", str(tmp_path))
+    cells = json.loads((ROOT / f"notebooks/{chapter}.ipynb").read_text("utf-8"))["cells"]
+    script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    with plt.rc_context(), pytest.raises(CheckError):
+        exec(script, {"__name__": "__main__"})
+    plt.close("all")

@@ -1,0 +1,59 @@
+"""The package works away from the checkout, and the whole book holds with other parameters.
+
+Each of the two installations rebuilds every chapter with one of the two parameter sets.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from checkout import BOOK, NOTEBOOKS, ROOT, run
+
+pytestmark = pytest.mark.slow
+PARAMETERS = {"wheel": "short-and-small.yml", "git": "long-and-dependent.yml"}
+
+
+def source(kind, folder):
+    if kind == "git":
+        return f"git+{ROOT.as_uri()}"
+    run(sys.executable, "-m", "build", "--outdir", folder / "dist", ROOT, cwd=folder)
+    return next(folder.glob("dist/*.whl"))
+
+
+@pytest.mark.parametrize("kind", PARAMETERS)
+def test_an_installation_designs_runs_and_rebuilds_the_book(kind, tmp_path):
+    def installed(*command):
+        return run(*command, cwd=tmp_path, programs=tmp_path / "env/bin")
+
+    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    installed("pip", "install", "-q", "-c", ROOT / "constraints.txt", source(kind, tmp_path))
+    place = installed("python", "-c", "import ctmpc_helpers; print(ctmpc_helpers.__file__)")
+    assert Path(place).is_relative_to(tmp_path)
+
+    np.save(tmp_path / "w.npy", np.random.default_rng(0).normal(0, 0.03, (400, 15, 2)))
+    problem = ROOT / "examples/double_integrator.yml"
+    installed("ctmpc", "design", problem, "--data", "w.npy", "--out", "design.json", "--report")
+    assert json.loads((tmp_path / "design.json").read_text())["certificate"]["N"] == 200
+
+    installed("ctmpc", "run", "boundaries", "-p", "seed", "1", "--out", "one")
+    assert (tmp_path / "one/html/index.html").is_file()
+
+    parameters = ROOT / "examples" / PARAMETERS[kind]
+    installed("ctmpc", "build", "--params", parameters, "--out", "book")
+    wanted = yaml.safe_load(parameters.read_text())
+    for notebook in NOTEBOOKS:
+        name = f"results/{notebook.stem.split('_', 1)[1]}.json"
+        other, usual = (json.loads((out / name).read_text()) for out in (tmp_path / "book", BOOK))
+        taken = wanted.keys() & other["parameters"].keys()
+        assert {key: other["parameters"][key] for key in taken} == {
+            key: wanted[key] for key in taken
+        }
+        assert other["checks"]
+        assert other["false_alarm_total"] <= 1e-4
+        results = usual.keys() - {"parameters", "changed_parameters", "checks"}
+        assert any(other.get(key) != usual[key] for key in results), name
+        page = (tmp_path / f"book/html/notebooks/{notebook.stem}.html").read_text("utf-8")
+        assert f"-p seed {wanted['seed']}" in page or "seed" not in taken

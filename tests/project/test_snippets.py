@@ -1,0 +1,37 @@
+"""Every bash and python block of the README, the manual and the book's pages runs."""
+
+import re
+import shutil
+import sys
+
+import pytest
+from checkout import BOOK, ROOT, run
+
+BLOCK = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+OWN_TEST = {"writing-chapters.md"}  # its blocks are notebook cells: see tests/publishing
+PAGES = [
+    page
+    for page in [
+        ROOT / "README.md",
+        *sorted(ROOT.glob("docs/*.md")),
+        *sorted(ROOT.glob("book/*.md")),
+    ]
+    if BLOCK.search(page.read_text("utf-8")) and page.name not in OWN_TEST
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run(page, tmp_path):
+    """Shell blocks run first, in order, and then the Python blocks as one script."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copytree(BOOK / "figures", tmp_path / "_build/figures")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    shell = "\n".join(code for language, code in blocks if language == "bash")
+    for target in re.findall(r"^make ([\w-]+)", shell, re.MULTILINE):  # .ci/run itself runs these
+        assert f"make {target}\n" in (ROOT / ".ci/run").read_text()
+    run("bash", "-ec", re.sub(r"^make .*", "", shell, flags=re.MULTILINE), cwd=tmp_path)
+    script = "\n".join(code for language, code in blocks if language == "python")
+    (tmp_path / "snippets.py").write_text(script, "utf-8")
+    run(sys.executable, "snippets.py", cwd=tmp_path)
