@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln
 
-from ctmpc_helpers.errors import InputError
+from .errors import InputError
 
 _Marks = NDArray[np.bool_]
 _Finding = tuple[float, str]  # a p-value, and what was seen
