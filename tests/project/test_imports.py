@@ -6,7 +6,7 @@ from checkout import ROOT
 
 ORDER = """
     errors arrays atomic lp sets costs plant disturbances intervals diagnostics
-    certificates compression boundaries tubes calibration tight discarding monitor terminal
+    certificates compression boundaries tubes calibration tight monitor terminal
     condensed pieces mpc parallel simulation backup design design_file benchmark __init__
 """.split()  # noqa: SIM905
 ON_TOP = {"plotting", "cli"}
