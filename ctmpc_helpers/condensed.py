@@ -85,14 +85,16 @@ def _square_root(weight: Array) -> Array:
 
 @dataclass(frozen=True)
 class ActiveSet:
-    """What pins an optimum down: the indices of the tight constraints and, for l1, two more.
+    """What pins an optimum down: the indices of the tight constraints and, for l1, the basis.
 
-    ``held`` indexes the terms that the basis holds at zero. ``signs`` has the sign of every term:
-    zero for those, and for any other that vanishes without being held.
+    ``held`` indexes the terms that the basis holds at zero, and ``idle`` the entries of c that it
+    leaves at zero. ``signs`` has the sign of every term: zero for the held ones, and for any other
+    that vanishes without being held.
     """
 
     rows: np.ndarray
     held: np.ndarray | None = None
+    idle: np.ndarray | None = None
     signs: Array | None = None
 
 
@@ -179,8 +181,11 @@ class LinearSolver:
     def active_set(self) -> ActiveSet:
         """The basis of the last optimum."""
         basis, basic = self._model.getBasis(), highspy.HighsBasisStatus.kBasic
-        columns = np.array([status == basic for status in basis.col_status[self._size :]], float)
+        columns = np.array([status == basic for status in basis.col_status], float)
         tight = np.array([status != basic for status in basis.row_status])
-        signs = columns[: self._count] - columns[self._count :]
+        _, plan, plus, minus = np.split(columns, [self._n, self._size, self._size + self._count])
+        signs = plus - minus
         held = np.flatnonzero(tight[: self._count] & (signs == 0))
-        return ActiveSet(np.flatnonzero(tight[self._count :]), held, signs)
+        return ActiveSet(
+            np.flatnonzero(tight[self._count :]), held, np.flatnonzero(plan == 0), signs
+        )

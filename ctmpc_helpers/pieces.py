@@ -36,7 +36,7 @@ class Piece:
     def contains(self, states: Array) -> np.ndarray:
         """Which of the states, one a row, lie in the piece."""
         blocks = (states[start : start + BLOCK] for start in range(0, len(states), BLOCK))
-        return np.concatenate([(self.b[:, None] >= self.F @ x.T).all(axis=0) for x in blocks])
+        return np.concatenate([(self.F @ x.T <= self.b[:, None]).all(axis=0) for x in blocks])
 
 
 def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece | None:
@@ -55,9 +55,10 @@ def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece |
         system = np.block([[terms_c.T @ terms_c, tight_c.T], [tight_c, corner]])
         right = -np.vstack([terms_c.T @ terms_x, tight_x])
     else:
-        # l1: the plan is the vertex where the tight rows and the held terms meet.
-        system = np.vstack([tight_c, terms_c[active.held]])
-        right = -np.vstack([tight_x, terms_x[active.held]])
+        # l1: the plan is the vertex where tight rows, held terms and idle entries meet.
+        idle = np.eye(rows_c.shape[1])[active.idle]
+        system = np.vstack([tight_c, idle, terms_c[active.held]])
+        right = -np.vstack([tight_x, np.zeros((len(idle), n + 1)), terms_x[active.held]])
     try:
         solution = np.linalg.solve(system, right)
     except np.linalg.LinAlgError:
@@ -71,8 +72,8 @@ def build_piece(program: Condensed, active: ActiveSet, extent: Array) -> Piece |
     else:
         # The multipliers do not depend on x. They certify the vertex while no term changes sign.
         duals = np.linalg.solve(system.T, -active.signs @ terms_c)
-        on_rows, on_terms = np.split(duals, [len(tight_c)])
-        if (on_rows < -PLAN_TOL).any() or (np.abs(on_terms) > 1 + PLAN_TOL).any():
+        on_rows, on_idle, on_terms = np.split(duals, [len(tight_c), len(tight_c) + len(idle)])
+        if np.r_[-on_rows, np.abs(on_idle), np.abs(on_terms) - 1].max() > PLAN_TOL:
             return None
         terms = terms_x + terms_c @ plan
         optimal = np.vstack([-terms[active.signs >= 0], terms[active.signs <= 0]])

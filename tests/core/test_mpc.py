@@ -17,6 +17,8 @@ from ctmpc_helpers import (
     design_controller,
     pieces,
 )
+from ctmpc_helpers.benchmark import double_integrator
+from ctmpc_helpers.disturbances import PaperNoise
 
 KINDS = ["l1", "quadratic"]
 
@@ -151,3 +153,13 @@ def test_the_guard_confines_the_first_step_and_survives_pickling():
     controller = pickle.loads(pickle.dumps(Controller(problem, tube, guard=guard)))
     assert controller.plan([3, 0]).z[1, 1] == pytest.approx(-0.2)
     assert Controller(problem, tube).plan([3, 0]).z[1, 1] < -0.5
+
+
+@pytest.mark.parametrize("horizon", [20, 30])
+def test_pieces_serve_long_horizons_whose_last_inputs_hardly_matter(horizon):
+    rng = np.random.default_rng(0)
+    data = PaperNoise(1)(rng, 600, horizon) / 2
+    controller = design_controller(double_integrator(horizon, "paper"), data).controller()
+    states = rng.normal(0, 0.2, (300, 2))
+    assert controller.inputs(states) == pytest.approx(one_by_one(controller, states), abs=1e-7)
+    assert sum(piece.hits for piece in controller._cache.pieces) > len(states) / 2
