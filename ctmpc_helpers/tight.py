@@ -24,6 +24,9 @@ from .tubes import Tube
 THIN = 0.02
 """A principal axis of the noise is thin if its variance is below this share of the largest."""
 
+FACETS = 96
+"""How many rows the constraints and their images may fill: each costs an LP a step to verify."""
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -32,8 +35,8 @@ class Recipe:
     Attributes
     ----------
     facets
-        Whether S_1 has facets beyond the constraints': their images one step ahead, and the thin
-        principal axes of the noise.
+        Whether S_1 has facets beyond the constraints': their images a few steps ahead, and the
+        thin principal axes of the noise.
     pooled
         Whether the disturbances of all steps shape S_1, or only those of the first.
     tails
@@ -172,7 +175,8 @@ def _measure(
     G = base
     if recipe.facets:
         axes = _thin_axes(covariance + np.diag(floor**2))
-        G = _distinct(np.vstack([base, base @ A_K, axes, -axes]), units)
+        ahead = base @ powers(A_K, min(n, H, max(FACETS // len(base), 2)))
+        G = _distinct(np.vstack([*ahead, axes, -axes]), units)
     first_tail, later_tail = recipe.tails or (None, None)
     widths = np.full((H, len(G)), np.inf)
     widths[0] = np.maximum(_sizes(G, first, first_tail), np.abs(G) @ floor)
