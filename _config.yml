@@ -45,9 +45,9 @@ sphinx:
     autodoc_default_options: {members: true, special-members: __call__}
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
+    autodoc_typehints: none
     add_module_names: false
     bibtex_default_style: plain
-    bibtex_reference_style: author_year
     default_role: literal
     html_context: {default_mode: auto}
     html_copy_source: false
@@ -71,7 +71,7 @@ sphinx:
     numfig_format:
       figure: Figure %s
       table: Table %s
-    python_use_unqualified_type_names: true
+    proof_title_format: " · %t"
     toc_object_entries: false
 
     # The PDF. The rest of its design is in book/print.sty.

@@ -50,6 +50,14 @@ def _image_html(env: BuildEnvironment, record: dict[str, Any], target: str = "")
     )
 
 
+def _changes(record: dict[str, Any]) -> list[nodes.Node]:
+    """Away from its chapter, a figure must itself say that its parameters are not the defaults."""
+    listed = ", ".join(f"{key} = {value!r}" for key, value in record["changed_parameters"].items())
+    if not listed:
+        return []
+    return [nodes.paragraph("", "Computed with other parameters: ", nodes.literal(listed, listed))]
+
+
 class _Item(SphinxDirective):
     """A directive whose argument is the ID of something that a chapter saved."""
 
@@ -158,12 +166,14 @@ class Picture(_Item):
         if not Path(self.env.srcdir, "figures", f"{name}.json").is_file():
             raise self.error(f"no chapter makes the figure {name!r}")
         record = read_record(self.env, "figures", name)
-        if not self.on_site:
-            image = self.printed_image(record)
-            image["align"] = "center"
-            return [image]
-        target = f"../{owner(name, self.env.found_docs)}.html#{name}"
-        return [html(f'<div class="book-picture">{_image_html(self.env, record, target)}</div>')]
+        shown: nodes.Element
+        if self.on_site:
+            target = f"../{owner(name, self.env.found_docs)}.html#{name}"
+            shown = html(f'<div class="book-picture">{_image_html(self.env, record, target)}</div>')
+        else:
+            shown = self.printed_image(record)
+            shown["align"] = "center"
+        return [shown, *_changes(record)]
 
 
 class Gallery(SphinxDirective):
@@ -185,6 +195,7 @@ class Gallery(SphinxDirective):
             html(_image_html(self.env, record, f"../{page}.html#{name}")),
             nodes.paragraph("", "", number, nodes.Text(" "), nodes.literal(name, name)),
             nodes.paragraph("", "", *text_nodes(record["caption"]), classes=["book-excerpt"]),
+            *_changes(record),
             downloads(f"figures/{name}", _FIGURE_FILES),
             classes=["book-card"],
         )

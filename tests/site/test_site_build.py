@@ -75,6 +75,11 @@ def test_page_gives_the_command_that_repeats_its_run(sample, chapter):
     assert offered.read_bytes() == (sample / "source/notebooks/07_sample.ipynb").read_bytes()
 
 
+def test_figures_shown_elsewhere_name_their_changed_parameters(sample):
+    for page in ("book/intro", "book/gallery"):
+        assert f"other parameters: label = {AWKWARD!r}" in read(sample / "out", page).article.text
+
+
 def test_outputs_keep_their_order_and_lose_paths_and_progress_bars(chapter):
     assert texts(chapter, ".cell_output .output, .book-figure .caption-number")[:4] == [
         "before the figure",
