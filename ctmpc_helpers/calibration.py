@@ -25,11 +25,16 @@ def typical_size(sizes: Array, alpha: float = 0.25) -> Array:
     """A positive scale for each face: the quantile of level 1 - alpha along the first axis.
 
     A scale only shapes the tube, so any positive value is valid. Where the quantile is zero the
-    maximum stands in, and where that is zero too, a billionth of the largest scale.
+    maximum stands in, and where that is zero too, a billionth of the smallest other scale.
     """
     scale = threshold(sizes, max(len(sizes) - conformal_rank(len(sizes), alpha), 0))
-    scale = np.where(scale > 0, scale, sizes.max(axis=0))
-    return np.maximum(scale, 1e-9 * (scale.max() if scale.max() > 0 else 1.0))
+    largest = sizes.max(axis=0)
+    return _positive(np.where(scale > 1e-9 * largest, scale, largest), 1e-9)
+
+
+def _positive(values: Array, share: float) -> Array:
+    """Replace zeros by a share of the least positive value: the others may be in other units."""
+    return np.where(values > 0, values, share * min(values[values > 0], default=1.0))
 
 
 def checked_errors(name: str, errors: ArrayLike, like: Array | None = None) -> Array:
@@ -66,9 +71,7 @@ def ellipsoid_tube(tuning: ArrayLike, calibration: ArrayLike, discards: int, bet
     spread = np.empty_like(mean)
     for t in range(len(mean)):
         covariance = np.atleast_2d(np.cov(tuning[:, t], rowvar=False))
-        variances = covariance.diagonal()
-        floor = 1e-18 * (variances.max() or 1.0)  # for directions that noise never touches
-        covariance = covariance + np.diag(np.maximum(1e-11 * variances, floor))
+        covariance = covariance + np.diag(1e-11 * _positive(covariance.diagonal(), 1e-7))
         white = np.linalg.solve(np.linalg.cholesky(covariance), (calibration[:, t] - mean[t]).T)
         scores = np.maximum(scores, (white**2).sum(axis=0))
         spread[t] = np.sqrt(covariance.diagonal())

@@ -7,11 +7,12 @@ import highspy
 import numpy as np
 
 from . import lp
-from .arrays import SOLVER_TOL, Array, as_array
+from .arrays import PLAN_TOL, SOLVER_TOL, Array, as_array
+from .costs import unit_diagonal
 from .errors import SolverError
 from .plant import Problem
 from .sets import Polytope
-from .terminal import tightened_limits
+from .terminal import row_sizes, tightened_limits
 from .tubes import Tube
 
 TIE_BREAK = 1e-6
@@ -52,7 +53,8 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope, guard: Polytope |
     X, U = problem.state_constraints, problem.input_constraints
     states, inputs = np.zeros((H + 1, n, n + H * m)), np.zeros((H, m, n + H * m))
     states[0, :, :n] = np.eye(n)
-    scale = np.diag(np.abs(U.bounds()).max(axis=0))
+    pull = np.abs(problem.B / problem.scales[:, None]).max(axis=0)  # matters if U is very wide
+    scale = np.diag(1 / np.maximum(1 / np.abs(U.bounds()).max(axis=0), pull / 10))
     for t in range(H):
         inputs[t] = problem.K @ states[t]
         inputs[t, :, n + t * m : n + (t + 1) * m] = scale
@@ -62,7 +64,7 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope, guard: Polytope |
     rows, bounds = [*stages], [*(tightened_limits(problem, tube)[:H] / problem.limits)]
     for t, region in ((H, terminal), (1, guard)):
         if region is not None:
-            size = np.abs(as_array("the set's F", region.F, (None, n))) @ problem.extent
+            size = row_sizes(problem, as_array("the set's F", region.F, (None, n)), region.b)
             size[size == 0] = 1
             rows.append(region.F @ states[t] / size[:, None])
             bounds.append(region.b / size)
@@ -79,8 +81,9 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope, guard: Polytope |
 
 
 def _square_root(weight: Array) -> Array:
-    values, vectors = np.linalg.eigh(weight)
-    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    balanced, size = unit_diagonal(weight)
+    values, vectors = np.linalg.eigh(balanced)
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * size
 
 
 @dataclass(frozen=True)
@@ -150,14 +153,18 @@ class LinearSolver:
     """Solves for c with HiGHS, starting from the last basis.
 
     Each term is split as terms @ y = plus - minus. The state x is a block of fixed columns.
+    The QP solver decides feasibility first: on a large infeasible LP, HiGHS can take seconds and
+    still reach no verdict.
     """
 
     def __init__(self, program: Condensed) -> None:
         self._n, (self._count, self._size) = program.n, program.terms.shape
+        self._units = np.abs(np.vstack([program.terms, program.rows])[:, : self._n]).max(axis=0)
         split = np.hstack([-np.eye(self._count), np.eye(self._count)])
         matrix = np.block(
             [[program.terms, split], [program.rows, np.zeros((len(program.rows), 2 * self._count))]]
         )
+        matrix[:, : self._n] /= self._units
         zeros, free = np.zeros(self._count), np.full(self._size, np.inf)
         self._model = lp.build(
             np.r_[np.zeros(self._size), np.ones(2 * self._count)],
@@ -166,17 +173,29 @@ class LinearSolver:
             (np.r_[-free, zeros, zeros], np.full(matrix.shape[1], np.inf)),
         )
         self.work = 130_000 + 10 * program.rows.size  # rough nanoseconds a solve
+        self._feasibility, self._bounds = QuadraticSolver(program), program.bounds
+        self._loosened = False
         self._state_columns = np.arange(self._n, dtype=np.int32)
 
     def solve(self, x: Array) -> Array | None:
         """The optimal c, or None if the problem is infeasible."""
-        self._model.changeColsBounds(self._n, self._state_columns, x, x)
-        status = lp.run(self._model)
-        if status == lp.INFEASIBLE:
+        if self._feasibility.solve(x) is None:
             return None
-        if status != lp.OPTIMAL:
-            raise SolverError("HiGHS called a cost unbounded that cannot be negative")
+        x = x * self._units
+        self._model.changeColsBounds(self._n, self._state_columns, x, x)
+        if self._loosened:
+            self._loosen(0.0)
+        self._model.run()
+        if self._model.getModelStatus() != lp.OPTIMAL:  # x is on the edge, up to rounding
+            self._loosen(PLAN_TOL / 10)
+            if lp.run(self._model) != lp.OPTIMAL:
+                raise SolverError("HiGHS found no optimum of a problem that has a feasible plan")
         return np.array(self._model.getSolution().col_value[self._n : self._size])
+
+    def _loosen(self, margin: float) -> None:
+        self._loosened = margin > 0
+        for row, bound in enumerate(self._bounds + margin, start=self._count):
+            self._model.changeRowBounds(row, -np.inf, bound)
 
     def active_set(self) -> ActiveSet:
         """The basis of the last optimum."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
-from .arrays import Array, frozen
+from .arrays import Array, frozen, powers
 from .errors import InputError, NoDesignError
 
 MAX_TERMINAL_STEPS = 1000
@@ -32,7 +32,8 @@ class Cost:
         for name, value in (("Q", Q), ("R", R), ("P", P)):
             weight = None if value is None and name == "P" else _weight(kind, name, value)
             object.__setattr__(self, name, weight)
-        if np.linalg.matrix_rank(self.R) < len(self.R):
+        R = unit_diagonal(self.R if kind == "quadratic" else self.R.T @ self.R)[0]
+        if np.linalg.matrix_rank(R) < len(R):
             raise InputError("R must be nonsingular: give every input a positive weight")
 
     def size(self, weight: Array, vectors: Array) -> Array:
@@ -51,10 +52,14 @@ class Cost:
         |M A_f^k z|_1 <= g |M z|_1 for a small g, and stack M A_f^j / (1 - g) for j < k. The
         difference of the two terminal costs then telescopes.
         """
-        if self.kind == "quadratic":
-            P = solve_discrete_lyapunov(A_f.T, self.Q + K_f.T @ self.R @ K_f)
-            return (P + P.T) / 2
         M = np.vstack([self.Q, self.R @ K_f])
+        W = self.Q + K_f.T @ self.R @ K_f if self.kind == "quadratic" else M.T @ M
+        # Measure each state by what it costs over n steps, so that its unit does not matter.
+        size = unit_diagonal(sum(A.T @ W @ A for A in powers(A_f, len(A_f))))[1]
+        A_f, M, sizes = size[:, None] * A_f / size, M / size, np.outer(size, size)
+        if self.kind == "quadratic":
+            P = solve_discrete_lyapunov(A_f.T, W / sizes)
+            return (P + P.T) / 2 * sizes
         if np.linalg.matrix_rank(M) < len(A_f):  # make |Mz|_1 a norm; a larger M is safe
             M = np.vstack([M, 1e-3 * (np.abs(M).max() or 1.0) * np.eye(len(A_f))])
         inverse, blocks = np.linalg.pinv(M), [M]
@@ -62,7 +67,7 @@ class Cost:
             following = blocks[-1] @ A_f
             gain = np.linalg.norm(following @ inverse, 1)
             if gain <= (0.1 if k < 10 else 0.5):  # accept a looser cost rather than a longer one
-                return np.vstack(blocks) / (1 - gain)
+                return np.vstack(blocks) * size / (1 - gain)
             blocks.append(following)
         raise NoDesignError(
             f"A + B Kf decays too slowly for an l1 terminal cost (over {MAX_TERMINAL_STEPS} "
@@ -70,12 +75,19 @@ class Cost:
         )
 
 
+def unit_diagonal(weight: Array) -> tuple[Array, Array]:
+    """C and s with weight = diag(s) C diag(s), where C is the same in any units."""
+    size = np.sqrt(np.abs(weight.diagonal()))
+    size[size == 0] = size.max() or 1.0
+    return weight / np.outer(size, size), size
+
+
 def _weight(kind: str, name: str, value: ArrayLike | None) -> Array:
     weight = frozen(name, value, (None, None))  # type: ignore[arg-type]
     if weight.size == 0 or (len(weight) != weight.shape[1] and (name, kind) != ("P", "l1")):
         raise InputError(f"{name} must be a square matrix, but has shape {weight.shape}")
     if kind == "quadratic":
-        tol = 1e-10 * np.abs(weight).max()
-        if np.abs(weight - weight.T).max() > tol or np.linalg.eigvalsh(weight)[0] < -tol:
+        C = unit_diagonal(weight)[0]
+        if np.abs(C - C.T).max() > 1e-10 or np.linalg.eigvalsh(C)[0] < -1e-10:
             raise InputError(f"{name} must be symmetric and positive semidefinite")
     return weight

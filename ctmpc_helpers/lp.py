@@ -18,6 +18,7 @@ _OPTIONS: dict[str, bool | str | float] = {
     "primal_feasibility_tolerance": SOLVER_TOL,
     "dual_feasibility_tolerance": SOLVER_TOL / 10,
     "small_matrix_value": 1e-12,
+    "ipm_iteration_limit": 300,
 }
 
 
@@ -37,6 +38,7 @@ def build(
     model = highspy.Highs()
     for name, value in _OPTIONS.items():
         model.setOptionValue(name, value)
+    model.setOptionValue("simplex_iteration_limit", 1000 + 20 * sum(matrix.shape))
     if model.passModel(program) == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model; rescale the problem's largest numbers")
     return model
@@ -55,37 +57,60 @@ def run(model: highspy.Highs) -> highspy.HighsModelStatus:
         status = model.getModelStatus()
         model.setOptionValue("solver", "simplex")
     if status not in (OPTIMAL, INFEASIBLE, UNBOUNDED):
-        raise SolverError(f"HiGHS stopped with status '{model.modelStatusToString(status)}'")
+        raise SolverError(
+            f"HiGHS stopped with status '{model.modelStatusToString(status)}'. If a limit is far "
+            "wider than it needs to be, narrow it; otherwise rescale the states and inputs"
+        )
     return status
+
+
+def _axis_sizes(F: Array, b: Array) -> Array:
+    """A rough size of {x : F x <= b} along each axis.
+
+    It is the median distance of the faces from the origin, unless the nearest faces on both sides
+    of an axis are far closer or far more distant than that.
+    """
+    rows = F.any(axis=1) & (b != 0)
+    if not rows.any():
+        return np.ones(F.shape[1])
+    F, b = F[rows], np.abs(b[rows])
+    distances = b / np.linalg.norm(F, axis=1)
+    apart = distances >= 1e-12 * min(distances.max(), 1)  # the rest are zero but for rounding
+    usual = np.median(distances[apart])
+    slopes = F[apart] * (usual / b[apart, None])
+    ahead, behind = slopes.max(axis=0), -slopes.min(axis=0)
+    slope = np.clip(1, np.minimum(ahead, behind), np.maximum(ahead, behind))
+    return usual / np.where((slope > 1e3) | ((slope > 0) & (slope < 1e-3)), slope, 1)
 
 
 class Maximiser:
     """Maximises one linear function after another over {x : F x <= b}.
 
-    Rows are scaled to unit length, and the set to unit size, so that the solver's absolute
-    tolerances mean the same in any units.
+    The set is scaled to unit size along each axis, and its rows to unit length, so that the
+    solver's absolute tolerances mean the same in any units.
     """
 
     def __init__(self, F: Array, b: Array) -> None:
+        self._size = _axis_sizes(F, b)
+        F = F * self._size
         lengths = np.linalg.norm(F, axis=1)
         self._lengths = np.where(lengths > 0, lengths, 1.0)
-        distances = np.abs(b / self._lengths)[(lengths > 0) & (b != 0)]
-        self._size = float(np.median(distances)) if len(distances) else 1.0
         self._columns = np.arange(F.shape[1], dtype=np.int32)
-        self._F, self._b = F / self._lengths[:, None], b / self._lengths / self._size
+        self._F, self._b = F / self._lengths[:, None], b / self._lengths
         free = np.full(F.shape[1], np.inf)
         rows = (np.full(len(b), -np.inf), self._b)
         self._model = build(np.zeros(F.shape[1]), self._F, rows, (-free, free))
 
     def set_bound(self, row: int, bound: float) -> None:
         """Replace b[row]; an infinite bound removes the row."""
-        self._b[row] = bound / self._lengths[row] / self._size
+        self._b[row] = bound / self._lengths[row]
         self._model.changeRowBounds(row, -np.inf, self._b[row])
 
     def __call__(self, direction: Array) -> tuple[float, Array | None]:
         """Return the maximum and a maximiser; (-inf, None) if empty, (inf, None) if unbounded."""
-        length = np.abs(direction).max() or 1.0
-        self._model.changeColsCost(len(self._columns), self._columns, -direction / length)
+        cost = -direction * self._size
+        cost /= np.abs(cost).max() or 1.0
+        self._model.changeColsCost(len(self._columns), self._columns, cost)
         status = run(self._model)
         if status != OPTIMAL:
             return (-np.inf if status == INFEASIBLE else np.inf), None

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_are
 
-from .arrays import Array, as_array, as_count, frozen
+from .arrays import Array, as_array, as_count, frozen, powers
 from .costs import Cost
 from .errors import InputError
 from .sets import Polytope
@@ -132,8 +132,19 @@ class Problem:
 
     @cached_property
     def extent(self) -> Array:
-        """The largest magnitude that each state may take. Tolerances are relative to it."""
+        """The largest magnitude that each state may take."""
         return frozen("extent", np.abs(self.state_constraints.bounds()).max(axis=0), (self.n,))
+
+    @cached_property
+    def scales(self) -> Array:
+        """How far each state may move alone before it reaches a limit within n steps under Kf.
+
+        Tolerances are relative to it. Unlike the extent, it stays small when a state has a token
+        limit such as 1e9 but drives a state or an input that has a real one.
+        """
+        rows = np.vstack([self.state_constraints.F, self.input_constraints.F @ self.Kf])
+        used = rows / self.limits[:, None] @ powers(self.A_f, self.n + 1)
+        return frozen("scales", 1 / np.abs(used).max(axis=(0, 1)), (self.n,))
 
     @property
     def error_directions(self) -> Array:
@@ -185,13 +196,21 @@ def _check_constraints(name: str, region: Polytope, dim: int) -> None:
         raise InputError(f"{name} are unbounded; give every variable finite limits, however wide")
 
 
+def _lqr_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    unit = 1 / np.sqrt(np.where(R.diagonal() > 0, R.diagonal(), 1))  # inputs of unit weight
+    B, R = B * unit, R * np.outer(unit, unit)
+    P = solve_discrete_are(A, B, Q, R)
+    return -unit[:, None] * np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+
+
 def _stabilising_gain(name: str, gain: ArrayLike | None, A: Array, B: Array, cost: Cost) -> Array:
     remedy = f"the convention is u = {name} x, so check its sign, or leave it out for the LQR gain"
     if gain is None:
         remedy = f"(A, B) must be stabilisable and Q must weigh every unstable mode, or give {name}"
+        if cost.kind == "l1":
+            remedy = f"for that, Q and R must be symmetric positive semidefinite, {remedy}"
         try:
-            P = solve_discrete_are(A, B, cost.Q, cost.R)
-            gain = -np.linalg.solve(cost.R + B.T @ P @ B, B.T @ P @ A)
+            gain = _lqr_gain(A, B, cost.Q, cost.R)
         except ValueError:  # NumPy's LinAlgError is one
             raise InputError(f"there is no LQR gain to use as {name}: {remedy}") from None
     gain = frozen(name, gain, B.T.shape)

@@ -131,10 +131,9 @@ class Polytope:
         maximise = Maximiser(self.F, self.b)
         keep = np.ones(len(self.b), dtype=bool)
         for i, (row, bound) in enumerate(zip(self.F, self.b, strict=True)):
-            maximise.set_bound(i, np.inf)
+            maximise.set_bound(i, bound + (abs(bound) or np.inf))  # others may be very far away
             keep[i] = maximise(row)[0] > bound + 1e-3 * SOLVER_TOL * abs(bound)
-            if keep[i]:
-                maximise.set_bound(i, bound)
+            maximise.set_bound(i, bound if keep[i] else np.inf)
         return Polytope(self.F[keep], self.b[keep])
 
     def vertices(self) -> Array:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import SET_TOL, Array
+from .arrays import SET_TOL, Array, powers
 from .errors import InputError, NoDesignError
 from .plant import Problem
 from .sets import Polytope
 from .tubes import Tube, shift_excess, tightening
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS = 2000
 MAX_FACETS = 5000
 _REMEDY = "Relax the limit, accept a higher risk, shorten the horizon or choose another K"
 
@@ -23,6 +23,11 @@ class Inclusion:
     statement: str
     residual: float
     holds: bool
+
+
+def row_sizes(problem: Problem, F: Array, b: Array) -> Array:
+    """The size that a violation of each row of F x <= b is measured against."""
+    return np.maximum(np.abs(F) @ problem.scales, np.abs(b))
 
 
 def tightened_limits(problem: Problem, tube: Tube) -> Array:
@@ -76,21 +81,17 @@ def terminal_set(problem: Problem, tube: Tube, max_iterations: int = MAX_ITERATI
     Raises :class:`NoDesignError` if the set is empty or the iteration does not end.
     """
     safety, state, inputs = _last_stage(problem, tube, tightened_limits(problem, tube))
-    region = newest = safety.intersect(state).intersect(inputs).minimal()
+    allowed = Polytope(
+        np.vstack([state.F, inputs.F]), np.r_[np.minimum(safety.b, state.b), inputs.b]
+    )
+    region = newest = allowed.minimal()
     for _ in range(max_iterations):
         F = newest.F @ problem.A_f
         b = newest.b - _tail_reach(problem, tube, F)
         reach = region.support(F)
         if (reach == -np.inf).any():
-            left = np.r_[np.minimum(safety.b, state.b), inputs.b]
-            least = np.argsort(left / problem.limits)[:3]
-            room = ", ".join(f"{problem.constraint_names[i]} ({left[i]:.3g} left)" for i in least)
-            raise NoDesignError(
-                "no terminal set exists: under Kf the errors add up to more than the constraints "
-                f"allow as tightened at step {problem.horizon}. Those with the least room are "
-                f"{room}. Relax the limits, accept a higher risk, or choose a faster K or Kf"
-            )
-        cutting = reach - b > SET_TOL / 100 * (np.abs(newest.F) @ problem.extent)
+            raise NoDesignError(_shortfall(problem, tube, allowed))
+        cutting = reach - b > SET_TOL / 100 * row_sizes(problem, F, b)
         if not cutting.any():
             return region.minimal()
         newest = Polytope(F[cutting], b[cutting])  # a redundant row has redundant successors
@@ -99,8 +100,26 @@ def terminal_set(problem: Problem, tube: Tube, max_iterations: int = MAX_ITERATI
             break
     raise NoDesignError(
         f"the terminal set did not converge within {max_iterations} iterations and {MAX_FACETS} "
-        f"facets; A + B Kf has spectral radius {np.abs(np.linalg.eigvals(problem.A_f)).max():.6g}, "
-        "so choose a faster Kf"
+        f"facets; A + B Kf has spectral radius {_radius(problem):.6g}, so choose a faster Kf"
+    )
+
+
+def _radius(problem: Problem) -> float:
+    return float(np.abs(np.linalg.eigvals(problem.A_f)).max())
+
+
+def _shortfall(problem: Problem, tube: Tube, allowed: Polytope) -> str:
+    """Why X_f is empty: it must hold A_f D + A_f^2 D + ..., and some limit has no room for that."""
+    steps = problem.n + 1 + int(min(7 / (1 - _radius(problem)), 20_000 / len(allowed.b)))
+    sums = _tail_reach(problem, tube, allowed.F @ powers(problem.A_f, steps)[1:]).sum(axis=0)
+    taken = problem.limits - allowed.b + sums
+    worst = int(np.argmax(taken / problem.limits))
+    return (
+        f"no terminal set exists: the errors that pile up beyond step {problem.horizon} do not fit "
+        f"in the constraint {problem.constraint_names[worst]}. With the tube they take "
+        f"{taken[worst]:.4g} of {problem.limits[worst]:.4g} within {steps - 1} more steps, as "
+        f"A + B Kf has spectral radius {_radius(problem):.6g}. Relax the limit, accept a higher "
+        "risk, or choose another K or Kf"
     )
 
 
@@ -109,21 +128,22 @@ def inclusions(problem: Problem, tube: Tube, terminal: Polytope) -> tuple[Inclus
     if terminal.dim != problem.n or terminal.is_empty() or not terminal.is_bounded():
         raise InputError(f"the terminal set must be a nonempty bounded set of {problem.n} states")
 
-    def report(name: str, statement: str, F: Array, excess: Array) -> Inclusion:
-        holds = (excess <= SET_TOL * (np.abs(F) @ problem.extent)).all()
+    def report(name: str, statement: str, F: Array, b: Array, excess: Array) -> Inclusion:
+        holds = (excess <= SET_TOL * row_sizes(problem, F, b)).all()
         return Inclusion(name, statement, float(excess.max()), bool(holds))
 
     def confined(name: str, statement: str, outer: Polytope) -> Inclusion:
-        return report(name, statement, outer.F, terminal.support(outer.F) - outer.b)
+        return report(name, statement, outer.F, outer.b, terminal.support(outer.F) - outer.b)
 
     safety, state, inputs = _last_stage(problem, tube, problem.limits - tightening(problem, tube))
     moved = terminal.F @ problem.A_f
     drift = terminal.support(moved) + _tail_reach(problem, tube, moved) - terminal.b
+    shift = shift_excess(tube, problem.A_K)
     shifted = "X_f + A_K^(H-1) S_1"
     return (
-        report("shift", "A_K^j S_1 + S_j in S_(j+1)", tube.G, shift_excess(tube, problem.A_K)),
+        report("shift", "A_K^j S_1 + S_j in S_(j+1)", tube.G, tube.alpha, shift),
         confined("terminal safety", "X_f + S_H in X", safety),
         confined("terminal state", f"{shifted} in X - S_(H-1)", state),
         confined("terminal input", f"Kf ({shifted}) in U - K S_(H-1)", inputs),
-        report("terminal invariance", f"A_f ({shifted}) in X_f", terminal.F, drift),
+        report("terminal invariance", f"A_f ({shifted}) in X_f", terminal.F, terminal.b, drift),
     )
