@@ -134,6 +134,11 @@ def design_controller(
         raise InputError("the mission certificate uses the tight tube; do not name another")
     steps = problem.horizon if mission is None else as_count("mission", mission, 1)
     data = as_array("data", data, (None, None, problem.n))
+    if data.size and (largest := max(data.max(), -data.min())) > 1e100:
+        raise InputError(
+            f"the data hold a value of size {largest:.3g}; if it marks a missing reading, delete "
+            "its trajectory"
+        )
     if data.shape[1] < steps:
         raise InputError(
             f"the data have shape {data.shape}: {data.shape[1]} steps to a trajectory, but the "
@@ -143,7 +148,7 @@ def design_controller(
         raise NoDesignError(
             f"{len(data)} trajectories leave {len(data) - len(data) // 2} for calibration, but "
             f"{max(needed, 2)} are needed to certify a risk of {risk:g} with confidence "
-            f"{confidence:g}. Supply at least {max(2 * needed, 4)} in all, or accept a higher risk"
+            f"{confidence}. Supply at least {max(2 * needed, 4)} in all, or accept a higher risk"
         )
     data = data[:, :steps]
     warnings = tuple(sampling_warnings(data))

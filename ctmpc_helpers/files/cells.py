@@ -17,13 +17,15 @@ from ctmpc_helpers.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)
-_CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?", re.IGNORECASE)
+_CLOCK_PARTS = r"(?i)^(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)?$"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\w{{3,9}}, )?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}(?![\d.,])|\d\d?[- ]{_MONTH}[- ,]+\d\d"
     rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{8}}T\d\d)",
     re.IGNORECASE,
 )
+_DAY = 86_400
 _DAY_AND_MONTH = r"^(\d\d?)[-/.](\d\d?)[-/.]\d\d"
 
 
@@ -118,11 +120,13 @@ def to_seconds(column: pd.Series, date_order: str | None) -> NDArray[np.float64]
     """Convert a column of dates, with or without times and offsets, or of clock times."""
     text = column.fillna("").astype(str).str.strip()
     if is_clock(text.iloc[0]):
-        parts = text.str.extract(r"(?i)^(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)?$")
-        hours, half = parts[0].astype(float), parts[3].fillna("").str.upper()
-        hours = hours.where(half == "", hours % 12 + 12 * (half == "PM"))
-        fraction = parts[2].fillna("0").str.replace(",", ".").astype(float)
-        seconds = (3600 * hours + 60 * parts[1].astype(float) + fraction).to_numpy()
+        parts = text.str.extract(_CLOCK_PARTS)
+        days, hours, minutes, rest = (
+            parts[i].fillna("nan").str.replace(",", ".").astype(float) for i in range(4)
+        )
+        half = parts[4].fillna("").str.upper()
+        hours = hours.where(half == "", hours % 12 + 12 * (half == "PM")) + 24 * days.fillna(0)
+        seconds = (3600 * hours + 60 * minutes + rest.fillna(0)).to_numpy()
     elif re.match(_DAY_AND_MONTH, text.iloc[0]):
         seconds = _day_and_month(text, date_order)
     else:
@@ -131,6 +135,14 @@ def to_seconds(column: pd.Series, date_order: str | None) -> NDArray[np.float64]
         remedy = "Correct it or delete the row; 2024-01-31 13:00:00 is always understood."
         raise bad_cell(column, int(np.argmax(np.isnan(seconds))), "a date or a time", remedy)
     return seconds
+
+
+def past_midnight(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Add a day wherever times of day, in rows that are otherwise in order, start again."""
+    steps = np.diff(seconds, prepend=seconds[0])
+    if seconds.max() >= _DAY or np.mean(steps < 0) > 0.1:
+        return seconds
+    return seconds + _DAY * np.cumsum(steps <= -_DAY / 2)
 
 
 def _day_and_month(text: pd.Series, date_order: str | None) -> NDArray[np.float64]:

@@ -9,7 +9,9 @@ from ctmpc_helpers.files.cells import is_clock, is_date, is_number, tidy
 from ctmpc_helpers.files.names import nearest
 from ctmpc_helpers.files.table import Table
 
-_TRAJECTORY = r"(trajectory|traj|run|episode)(id|no|number|index)?"
+_TRAJECTORY = (
+    r"(trajectory|traj|run|episode|trial|experiment|scenario|rollout)(id|no|number|index)?"
+)
 _STEP = r"(time)?step(no|number|index)?"
 _TIME = r"(time(stamp)?|date(time)?|epoch)(s|sec|ms|us|ns|min|h|utc)?|seconds|minutes|hours?"
 _COUNTER = r"t|k|index|sample"  # or a state: T is often a temperature
@@ -57,6 +59,8 @@ def assign_roles(
     if not chosen:
         numeric = [i for i in free if mostly(is_number, table, i)]
         chosen = _in_numbered_order(table, free if len(free) == states else numeric)
+        if len(chosen) == states and not stamps and len(table.sample) >= 20:
+            _refuse_clocks(table, chosen)
     if not chosen or (states is not None and len(chosen) != states):
         raise _wrong_count(table, chosen, states)
     ignored = [i for i in used if i not in owners + stamps + chosen]
@@ -125,6 +129,17 @@ def _rises(cells: list[str]) -> bool:
     except ValueError:
         return False
     return values == sorted(values) and len(set(values)) > max(5, len(values) / 2)
+
+
+def _refuse_clocks(table: Table, states: list[int]) -> None:
+    """A table that lacks a state's column must not have its time column taken for that state."""
+    for i in states:
+        if _rises(table.cells(i)):
+            raise InputError(
+                f"column {table.label(i)!r} only rises, like a time, which leaves too few columns "
+                "for the states. Add the missing one, with zeros if no disturbance acts on it; if "
+                "this column is a state after all, name the states with --columns."
+            )
 
 
 def _in_numbered_order(table: Table, columns: list[int]) -> list[int]:

@@ -7,13 +7,15 @@ import tempfile
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+
 from ctmpc_helpers import atomic
 from ctmpc_helpers.arrays import as_count
 from ctmpc_helpers.design import TUBES, Design, design_controller
 from ctmpc_helpers.design_file import save_design
-from ctmpc_helpers.errors import InputError
+from ctmpc_helpers.errors import InputError, NoDesignError
 from ctmpc_helpers.files.data_file import read_data
-from ctmpc_helpers.files.data_format import DATE_ORDERS, DECIMALS, TableOptions
+from ctmpc_helpers.files.data_format import DATE_ORDERS, DECIMALS, Data, TableOptions
 from ctmpc_helpers.files.names import nearest
 from ctmpc_helpers.files.problem_file import read_problem
 from ctmpc_helpers.files.summary import summary_text
@@ -71,15 +73,22 @@ def run(args: argparse.Namespace) -> int:
     steps = problem.horizon if args.mission is None else as_count("--mission", args.mission, 1)
     options = TableOptions(**{item.name: getattr(args, item.name) for item in fields(TableOptions)})
     data = read_data(args.data, states=problem.n, steps=steps, options=options)
-    design = design_controller(
-        problem,
-        data.trajectories,
-        risk=given.risk,
-        confidence=given.confidence,
-        tube=tube,
-        residuals=args.residuals,
-        mission=args.mission,
-    )
+    wild = _wild_values(data, steps)
+    try:
+        design = design_controller(
+            problem,
+            data.trajectories,
+            risk=given.risk,
+            confidence=given.confidence,
+            tube=tube,
+            residuals=args.residuals,
+            mission=args.mission,
+        )
+    except NoDesignError as error:
+        doubts = [*(data.notes if data.dropped_rows >= steps else ()), *wild]
+        if not doubts:
+            raise
+        raise NoDesignError(f"{error}. About the data: {' '.join(doubts)}") from None
     count, length, _ = data.trajectories.shape
     sources = ", ".join(f"x{i} from {name!r}" for i, name in enumerate(data.names, start=1))
     notes = [
@@ -87,6 +96,7 @@ def run(args: argparse.Namespace) -> int:
         f"{'prediction errors' if args.residuals else 'disturbances'}: {sources}.",
         *([f"Only the first {steps} steps of each are used."] if length > steps else []),
         *data.notes,
+        *wild,
     ]
     summary = summary_text(design)
     if report is None:
@@ -103,7 +113,26 @@ def run(args: argparse.Namespace) -> int:
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     for warning in design.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    if given.confidence < 0.5 or given.risk > 0.5:
+        print(
+            f"Warning: risk {given.risk} with confidence {given.confidence} promises little. The "
+            "risk is the chance of leaving the tube, and the confidence is 1 - beta, as in 0.95.",
+            file=sys.stderr,
+        )
     return 0
+
+
+def _wild_values(data: Data, steps: int) -> list[str]:
+    """Point out readings such as -9999: one of them among the tuning data distorts the shape."""
+    notes = []
+    for name, values in zip(data.names, data.trajectories[:, :steps].T, strict=True):
+        sizes = np.abs(values).max(axis=0)
+        if sizes.max() > 100 * np.quantile(sizes, 0.9) > 0:
+            notes.append(
+                f"In trajectory {sizes.argmax() + 1} (counted from 1), {name!r} reaches a size of "
+                f"{sizes.max():.4g}, over 100 times what is usual; check that it is a real reading."
+            )
+    return notes
 
 
 def _outputs(args: argparse.Namespace) -> tuple[Path, Path | None]:

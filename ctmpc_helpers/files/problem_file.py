@@ -68,6 +68,8 @@ def _problem(entries: dict[str, Any]) -> Problem:
     gains = {}
     for key in {"K", "Kf"} & entries.keys():
         gain = _numbers(key, entries[key])
+        if gain.ndim == 0 and gain == 0:
+            gain = np.zeros((m, n))
         gains[key] = gain if gain.ndim > 1 else gain.reshape((1, -1) if m == 1 else (-1, 1))
     horizon = entries["horizon"]
     if isinstance(horizon, float) and horizon.is_integer():
@@ -120,15 +122,25 @@ def _region(name: str, entries: dict[str, Any], dim: int) -> Polytope:
         raise InputError(f"{name} needs both lower and upper, or both F and b.")
 
     def vector(key: str, length: int) -> Array:
+        limits = given[key] if isinstance(given[key], list) else [given[key]]
+        if any(str(limit).lstrip("+-.").lower() in ("inf", "infinity", "none") for limit in limits):
+            raise InputError(
+                f"{name}.{key} leaves a limit open, but the design needs finite ones. Give a "
+                "number that is never reached, such as a thousand times the usual size."
+            )
         values = _numbers(f"{name}.{key}", given[key])
         values = np.full(length, values) if values.ndim == 0 else values
+        values = values[:, 0] if values.shape[1:] == (1,) else values
         return as_array(f"{name}.{key}", values, (length,))
 
     parts = []
     if "lower" in given:
         parts.append(Polytope.box(vector("lower", dim), vector("upper", dim)))
     if "F" in given:
-        F = as_array(f"{name}.F", _numbers(f"{name}.F", given["F"]), (None, dim))
+        F = _numbers(f"{name}.F", given["F"])
+        if F.ndim < 2:
+            F = F.reshape((-1, 1) if dim == 1 else (1, -1))
+        F = as_array(f"{name}.F", F, (None, dim))
         parts.append(Polytope(F, vector("b", len(F))))
     return parts[0] if len(parts) == 1 else parts[0].intersect(parts[1])
 

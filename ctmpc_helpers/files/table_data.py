@@ -33,11 +33,15 @@ def table_data(
         if steps is None:
             raise InputError("it is one log, so give the length of its windows as `steps`.")
         dated = any(keys[column].dtype.kind != "f" for column in roles.time)
+        if len(roles.time) == 1 and mostly(cells.is_clock, table, roles.time[0]):
+            time = cells.past_midnight(time)
         arranged = cut_log(values, time, steps, options.pause, " s" if dated else "")
     elif options.pause:
         raise InputError("it is already divided into trajectories, so leave out --pause.")
     else:
         labels = keys[roles.trajectory].rename(table.label(roles.trajectory))
+        if _merged(table, roles.trajectory):
+            keys[roles.trajectory] = labels = labels.ffill()
 
         def describe(row: int) -> str:
             place = keys[[roles.trajectory, *roles.time]].iloc[row].items()
@@ -61,6 +65,12 @@ def _parse(
     """Return the states' values, the trajectory and time columns, and a count of blank rows."""
     keys = roles.time + ([] if roles.trajectory is None else [roles.trajectory])
     text = [i for i in keys if not mostly(cells.is_number, table, i)]
+    if (
+        roles.trajectory not in text
+        and roles.trajectory is not None
+        and _merged(table, roles.trajectory)
+    ):
+        text.append(roles.trajectory)
     numeric = [i for i in roles.states + keys if i not in text]
     sample = (cell for i in numeric for cell in table.cells(i))
     mark = DECIMALS[decimal] if decimal else cells.detect_decimal(sample)
@@ -80,6 +90,11 @@ def _parse(
         raise InputError("its rows of numbers cannot be told apart. Check the quotation marks.")
     blank = int(chunk.index[-1]) - table.lines_above - rows
     return np.concatenate(blocks), pd.DataFrame({i: pd.concat(parts[i]) for i in keys}), blank
+
+
+def _merged(table: Table, column: int) -> bool:
+    """Whether a label stands only in the first of its rows, as in a workbook's merged cells."""
+    return 2 * len(table.cells(column)) <= len(table.sample)
 
 
 def _ranks(labels: pd.Series) -> NDArray[np.float64]:

@@ -47,6 +47,8 @@ CLOCKS = {
     "month by name": {"when": STAMPS.strftime("%d-%b-%Y %H:%M:%S")},
     "midnight without a time": {"when": [str(t).removesuffix(" 00:00:00") for t in STAMPS]},
     "date and time apart": {"Date": STAMPS.strftime("%x"), "Time": STAMPS.strftime("%I:%M %p")},
+    "times of day past midnight": {"clock": STAMPS.strftime("%H:%M")},
+    "pandas durations": {"elapsed": STAMPS - STAMPS[0] + pd.Timedelta(hours=20)},
     "time of day": {"clock": [f"09:{k:02d}:30" for k in KEPT]},
 }
 
@@ -144,3 +146,10 @@ def test_windows_equal_a_row_by_row_scan(missing, steps, pause):
             expected, window, wait = [*expected, window], [], pause
     rows = cut_log(np.zeros((len(time), 1)), np.array(time, float), steps, pause).rows
     assert np.array(time)[rows].tolist() == expected
+
+
+def test_a_time_column_is_not_taken_for_a_missing_state(read):
+    log = {"Zeit": np.arange(40) / 10, "w": np.sin(np.arange(40))}
+    with pytest.raises(InputError, match="'Zeit' only rises"):
+        read(log, states=2)
+    assert read(log, states=2, columns=["Zeit", "w"]).trajectories.shape == (10, 4, 2)

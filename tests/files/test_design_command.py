@@ -171,3 +171,32 @@ def test_an_array_needs_neither_plotting_nor_pandas(design):
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_merged_labels_in_a_workbook_give_the_same_design(design):
+    index = pd.MultiIndex.from_product([range(120), range(5)], names=["trial", "step"])
+    w = W[:120, :5].round(6)
+    pd.DataFrame(w.reshape(-1, 2), index, ["w1", "w2"]).to_excel("w.xlsx")
+    assert design(data="w.xlsx", out="merged.json")[0] == design(data=w)[0] == 0
+    assert written("merged.json") == written()
+
+
+def test_a_refusal_mentions_marks_for_missing_readings_and_dropped_rows(design):
+    w = W[:, :5].copy()
+    w[:30, 2, 1] = -9999
+    status, _, message = design(data=w)
+    assert status == 3
+    assert "'state 2' reaches a size of 9999" in message
+    assert design(data=w * 1e200)[0] == 2
+    log = pd.DataFrame(W[:200, :5].reshape(-1, 2), pd.Index(np.arange(1000) % 700, name="time"))
+    log.add_prefix("w").to_csv("log.csv")
+    assert "600 with a repeated time stamp" in design(data="log.csv")[2]
+
+
+def test_beta_given_as_the_confidence_draws_a_warning(design):
+    Path("p.yml").write_text(
+        yaml.safe_dump(yaml.safe_load(Path("p.yml").read_text()) | {"confidence": 0.05})
+    )
+    status, _, message = design()
+    assert status == 0
+    assert "1 - beta" in message

@@ -73,7 +73,7 @@ def test_short_forms(changed):
         ({"input_constraints": {"F": [[1]], "b": [1]}}, "unbounded"),
         ({"input_constraints": {"lower": [1], "upper": [2]}}, "origin"),
         ({"state_constraints": {"lower": [-1], "upper": [1, 1]}}, r"lower must have shape \(2\)"),
-        ({"state_constraints": {"lower": -np.inf, "upper": 1}}, "not a finite number"),
+        ({"state_constraints": {"lower": -np.inf, "upper": 1}}, "leaves a limit open"),
         ({"B": ...}, "B is missing"),
         ({"B": [[1], [1], [1]]}, r"B must have shape \(2, any\)"),
         ({"A": [[1, 1], [0]]}, "rows of A differ"),
@@ -90,3 +90,10 @@ def test_short_forms(changed):
 def test_mistakes_are_named(changed, changes, message):
     with pytest.raises(InputError, match=message):
         changed(**changes)
+
+
+def test_short_forms_of_a_zero_gain_and_of_rows(changed):
+    rows = {"F": [1, -2], "b": [[1.5], [1]]}
+    problem = changed(A=[[0.5, 0], [0, 0.5]], K=0, Kf=0, input_constraints=rows).problem
+    assert problem.K.tolist() == problem.Kf.tolist() == [[0, 0]]
+    assert np.ravel(problem.input_constraints.bounds()).tolist() == [-0.5, 1.5]
