@@ -4,6 +4,12 @@ A shape is a shift-compatible tube around a centre line that obeys the error dyn
 about that line keeps it shift-compatible, so one calibrated scale gives a tube that the MPC can
 use as it is, with s = r + 1. The shape is made from tuning data alone, so its rules of thumb
 affect the size of the tube but never the certificate.
+
+The design has three steps:
+
+1. Each :class:`Recipe` measures widths on the tuning data and closes them, giving a :class:`Shape`.
+2. :func:`tuned_shape` keeps the shape that takes least from the limits, again on the tuning data.
+3. :func:`tight_tube` scales it by the (r + 1)-th largest score of the calibration data.
 """
 
 from collections.abc import Sequence
@@ -25,7 +31,7 @@ THIN = 0.02
 """A principal axis of the noise is thin if its variance is below this share of the largest."""
 
 FACETS = 96
-"""How many rows the constraints and their images may fill: each costs an LP a step to verify."""
+"""Roughly the most facets that S_1 takes from the constraints. Each costs H LPs to verify."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,8 @@ class Recipe:
     Attributes
     ----------
     facets
-        Whether S_1 has facets beyond the constraints': their images a few steps ahead, and the
-        thin principal axes of the noise.
+        Whether S_1 gets facets besides the constraint rows g: the rows g A_K^j for a few j, along
+        which the closure measures S_1, and the principal axes along which the noise is thin.
     pooled
         Whether the disturbances of all steps shape S_1, or only those of the first.
     tails
@@ -57,13 +63,18 @@ RECIPES = (
 )
 _MISSION_RECIPES = (
     Recipe(pooled=True),
-    *(Recipe(True, True, tails) for tails in (None, (0.01, 0.01), (0.001, 0.001))),
+    Recipe(facets=True, pooled=True),
+    Recipe(facets=True, pooled=True, tails=(0.01, 0.01)),
+    Recipe(facets=True, pooled=True, tails=(0.001, 0.001)),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The tubes S_t(q) = {e : G (e - centre_t) <= q widths_t}, one for each scale q >= 0."""
+    """The tubes S_t(q) = {e : G (e - centre_t) <= q widths_t}, one for each scale q >= 0.
+
+    Row t - 1 of ``centre`` and of ``widths`` belongs to step t. The widths are positive.
+    """
 
     G: Array
     centre: Array
@@ -75,12 +86,16 @@ class Shape:
         return (faces @ (errors - self.centre[t - 1]).T).max(axis=0)
 
     def scores(self, data: Array, mission: bool = False) -> Array:
-        """The smallest q that holds each error trajectory, or each mission's w within S_1(q)."""
+        """For each error trajectory, the smallest q whose tube holds it.
+
+        With ``mission``, the data are sequences of disturbances, and S_1(q) must hold every step.
+        """
         steps = range(data.shape[1])
         return np.max([self.gauge(1 if mission else k + 1, data[:, k]) for k in steps], axis=0)
 
     def tube(self, scale: float, certificate: Certificate | None = None) -> Tube:
         """The member of the family with this scale."""
+        # Round outwards, so that a trajectory whose score equals the scale is inside.
         rounding = (ROUND_UP - 1) * np.abs(self.centre) @ np.abs(self.G).T
         alpha = self.centre @ self.G.T + ROUND_UP * scale * self.widths + rounding
         return Tube(self.G, alpha, certificate)
@@ -130,28 +145,22 @@ def tuned_shape(
 ) -> Shape:
     """The shift-compatible shape that takes least from the limits, judged on the tuning data.
 
-    ``tuning`` holds prediction errors, or disturbances for a mission. Each recipe's shape is
-    scaled to hold about 95% of them, and its tightenings are summed as shares of their limits.
+    ``tuning`` holds prediction errors, or disturbances for a mission. Without ``recipes``, the
+    library's own four compete.
     """
-    w = tuning if mission else recover_disturbances(problem.A_K, tuning)
+    w, errors = (tuning, None) if mission else (recover_disturbances(problem.A_K, tuning), tuning)
     base = constraint_template(problem)
-    limits = _support(problem.error_directions / problem.limits[:, None], base)
+    # How far an error can reach along each row of the template before it uses up a limit.
+    room = _support(problem.error_directions / problem.limits[:, None], base)
 
-    def judged(recipe: Recipe) -> tuple[float, Shape]:
-        shape = _measure(problem, base, w, None if mission else tuning, recipe)
-        largest = np.sort(shape.scores(tuning, mission))[::-1]
-        scale = largest[len(w) // 50 : len(w) // 12 + 1].mean()  # steadier than one quantile
-        if recipe.tails:  # tails that were fitted to few trajectories flatter them
-            scale *= 1 + 10 / len(w)
+    shapes, costs = [], []
+    for recipe in recipes or (_MISSION_RECIPES if mission else RECIPES):
+        shape = _closed_shape(problem, base, w, errors, recipe)
+        scale = _trial_scale(shape.scores(tuning, mission), recipe)
         taken = shape.centre @ base.T + scale * shape.widths[:, : len(base)]
-        return float((taken / limits).sum()), shape
-
-    recipes = recipes or (_MISSION_RECIPES if mission else RECIPES)
-    best = min(map(judged, recipes), key=lambda pair: pair[0])[1]
-    # The template is common to all steps: put the extra facets clear of the later sections.
-    for row in best.widths[1:] if len(best.G) > len(base) else ():
-        row[len(base) :] = 1.01 * _support(base / row[: len(base), None], best.G[len(base) :])
-    return best
+        shapes.append(shape)
+        costs.append((taken / room).sum())
+    return _with_finite_widths(shapes[np.argmin(costs)], base)
 
 
 def constraint_template(problem: Problem) -> Array:
@@ -159,33 +168,79 @@ def constraint_template(problem: Problem) -> Array:
     return _distinct(problem.error_directions, _units(problem))
 
 
-def _measure(
+def _closed_shape(
     problem: Problem, base: Array, w: Array, errors: Array | None, recipe: Recipe
 ) -> Shape:
-    """Measure and close a recipe's widths, which are infinite on the extra facets after S_1."""
-    A_K, H, n, units = problem.A_K, problem.horizon, problem.n, _units(problem)
-    first = (w if recipe.pooled else w[:, :1]).reshape(-1, n).T.copy()
-    centre = propagate(A_K, np.broadcast_to(first.mean(axis=1), (1, H, n)))[0]
-    first -= centre[0, :, None]
-    covariance = first @ first.T / first.shape[1]
-    # No direction counts as free of noise, and the less so the fewer the trajectories.
-    loudest = max((np.sqrt(covariance.diagonal()) / units).max(), 1e-9)
-    floor = units * loudest * np.clip(n / len(w), 1e-3, 1)
+    """Measure a recipe's widths and close them. Without ``errors``, only S_1 is measured.
 
-    G = base
-    if recipe.facets:
-        axes = _thin_axes(covariance + np.diag(floor**2))
-        ahead = base @ powers(A_K, min(n, H, max(FACETS // len(base), 2)))
-        G = _distinct(np.vstack([*ahead, axes, -axes]), units)
+    The later sections are bounded by the rows of ``base`` alone: their other widths are infinite.
+    """
+    A_K, H, n = problem.A_K, problem.horizon, problem.n
     first_tail, later_tail = recipe.tails or (None, None)
+
+    # The centre line is the error that the mean disturbance would cause.
+    samples = (w if recipe.pooled else w[:, :1]).reshape(-1, n).T.copy()  # one in each column
+    mean = samples.mean(axis=1)
+    centre = propagate(A_K, np.broadcast_to(mean, (1, H, n)))[0]
+
+    # S_1 is measured on the disturbances.
+    deviations = samples - mean[:, None]
+    covariance = deviations @ deviations.T / deviations.shape[1]
+    floor = _noise_floor(problem, covariance, len(w))
+    G = _with_facets(problem, base, covariance + np.diag(floor**2)) if recipe.facets else base
     widths = np.full((H, len(G)), np.inf)
-    widths[0] = np.maximum(_sizes(G, first, first_tail), np.abs(G) @ floor)
-    reach = _support(G / widths[0, :, None], base @ powers(A_K, H))
+    widths[0] = np.maximum(_sizes(G, deviations, first_tail), np.abs(G) @ floor)
+
+    # S_{j+1} must hold S_j + A_K^j S_1. It is wider still where the errors ask for that.
+    reach = _support(G / widths[0, :, None], base @ powers(A_K, H))  # row j is for A_K^j S_1
     closed = reach[0]
-    for t in range(1, H):
-        raw = 0 if errors is None else _sizes(base, (errors[:, t] - centre[t]).T, later_tail)
-        widths[t, : len(base)] = closed = np.maximum(closed + reach[t], raw)
+    for j in range(1, H):
+        closed = closed + reach[j]
+        if errors is not None:
+            closed = np.maximum(closed, _sizes(base, (errors[:, j] - centre[j]).T, later_tail))
+        widths[j, : len(base)] = closed
     return Shape(G, centre, widths)
+
+
+def _trial_scale(scores: Array, recipe: Recipe) -> float:
+    """A scale that holds about 95% of the tuning data, at which the recipes are compared.
+
+    The mean of the scores between their 92% and 98% quantiles is steadier than one quantile.
+    """
+    count = len(scores)
+    scale = float(np.sort(scores)[::-1][count // 50 : count // 12 + 1].mean())
+    # Tails that were fitted to few trajectories hold them better than they will hold new ones.
+    return scale * (1 + 10 / count) if recipe.tails else scale
+
+
+def _with_finite_widths(shape: Shape, base: Array) -> Shape:
+    """The same sets, with the extra facets of S_1 put just outside each later section.
+
+    A :class:`Tube` has one template for all steps, and needs a finite bound on every row.
+    """
+    rows, widths = len(base), shape.widths.copy()
+    if len(shape.G) > rows:
+        for step in widths[1:]:
+            step[rows:] = 1.01 * _support(base / step[:rows, None], shape.G[rows:])
+    return Shape(shape.G, shape.centre, widths)
+
+
+def _noise_floor(problem: Problem, covariance: Array, trajectories: int) -> Array:
+    """The least noise that each state is taken to have, so that no width is zero.
+
+    It is a share of the loudest state's noise, and a larger share when the data are few.
+    """
+    units = _units(problem)
+    loudest = max((np.sqrt(covariance.diagonal()) / units).max(), 1e-9)
+    return units * loudest * np.clip(problem.n / trajectories, 1e-3, 1)
+
+
+def _with_facets(problem: Problem, base: Array, covariance: Array) -> Array:
+    """The rows of ``base``, followed by the extra facets of S_1; see :class:`Recipe`."""
+    steps = min(problem.n, problem.horizon, max(FACETS // len(base), 2))
+    ahead = base @ powers(problem.A_K, steps)
+    axes = _thin_axes(covariance)
+    return _distinct(np.vstack([*ahead, axes, -axes]), _units(problem))
 
 
 def _sizes(G: Array, deviations: Array, tail: float | None) -> Array:
@@ -214,7 +269,9 @@ def _distinct(rows: Array, units: Array) -> Array:
     """The first row with each nonzero direction, in the order given."""
     rows = rows[rows.any(axis=1)]
     directions = rows * units / np.abs(rows * units).max(axis=1, keepdims=True)
-    return rows[np.sort(np.unique(directions.round(9) + 0.0, axis=0, return_index=True)[1])]
+    rounded = directions.round(9) + 0.0  # adding zero turns -0.0 into 0.0
+    _, firsts = np.unique(rounded, axis=0, return_index=True)
+    return rows[np.sort(firsts)]
 
 
 def _support(faces: Array, directions: Array) -> Array:
@@ -223,5 +280,7 @@ def _support(faces: Array, directions: Array) -> Array:
     faces, directions = faces / size, directions / size
     if faces.shape[1] != 2:
         return Polytope(faces, np.ones(len(faces))).support(directions)
-    edges = ConvexHull(faces).equations  # each edge of the polar set is a vertex, so no LP
-    return (directions @ (edges[:, :2] / -edges[:, 2:]).T).max(axis=-1)
+    # In the plane no LP is needed: each edge v @ f = 1 of the hull of the faces f is a vertex v.
+    edges = ConvexHull(faces).equations
+    vertices = edges[:, :2] / -edges[:, 2:]
+    return (directions @ vertices.T).max(axis=-1)

@@ -18,8 +18,15 @@ from ctmpc_helpers.disturbances import PaperNoise, propagate
 from ctmpc_helpers.errors import InputError
 from ctmpc_helpers.plant import Problem
 from ctmpc_helpers.sets import Polytope
-from ctmpc_helpers.tight import RECIPES, Recipe, mission_tube, tight_tube, tuned_shape
-from ctmpc_helpers.tubes import close, input_slack, shift_excess, tightening, tightening_cost
+from ctmpc_helpers.tight import (
+    RECIPES,
+    Recipe,
+    constraint_template,
+    mission_tube,
+    tight_tube,
+    tuned_shape,
+)
+from ctmpc_helpers.tubes import Tube, close, input_slack, shift_excess, tightening, tightening_cost
 
 
 def plant(n, m=1, horizon=4, seed=0, K=None):
@@ -114,6 +121,29 @@ def test_every_sum_of_vertices_lies_in_the_next_section(recipe, n):
         carried = first @ np.linalg.matrix_power(problem.A_K, j).T
         sums = [a + b for a, b in itertools.product(carried, tube.section(j).vertices())]
         assert tube.section(j + 1).contains(sums, tol=1e-11).all()
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("law", ["zero", "biased", "low rank"])
+def test_each_shape_meets_the_hypotheses_of_the_theorem(recipe, law):
+    problem = plant(3)
+    shape = tuned_shape(problem, errors(problem, law, 100, 0), [recipe])
+    centre, unit_sets = shape.centre, Tube(shape.G, shape.widths / shape.widths.max())
+    np.testing.assert_allclose(centre[1:], centre[:-1] @ problem.A_K.T + centre[0], atol=1e-15)
+    assert (shape.widths > 0).all()
+    assert unit_sets.section(1).is_bounded()
+    assert shift_excess(unit_sets, problem.A_K).max() <= 1e-9
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_the_extra_facets_do_not_cut_the_later_sections(n):
+    problem = plant(n)
+    shape = tuned_shape(problem, errors(problem, "low rank", 200, 0), [Recipe(facets=True)])
+    rows = len(constraint_template(problem))
+    assert len(shape.G) > rows
+    for widths in shape.widths[1:]:
+        corners = Polytope(shape.G[:rows], widths[:rows]).vertices()
+        assert (corners @ shape.G[rows:].T < widths[rows:]).all()
 
 
 def test_scalar_tube_is_the_geometric_series():
