@@ -2,7 +2,10 @@
 
 The paper sketches the guard and the backup law. The switch here is ours: it hands over whenever
 the guarded problem is infeasible, which can happen although no disturbance has left the tube.
+:class:`LatchedController` adds the paper's trigger, and stays with the backup after an escape.
 """
+
+import copy
 
 import daqp
 import numpy as np
@@ -116,7 +119,8 @@ class BackupController:
 
     From any state in ``safe_set``, the state stays there and the input in U for all time, as long
     as every disturbance lies in ``bound``. That holds for any tube, and also if you call
-    :meth:`backup` at steps of your choice, say after a disturbance has left the tube.
+    :meth:`backup` at steps of your choice. This controller has no memory, and returns to the MPC as
+    soon as it can; wrap it in a :class:`LatchedController` to switch on escapes too.
 
     Parameters
     ----------
@@ -140,6 +144,8 @@ class BackupController:
         When built, if the tube admits no controller or the bound no safe set.
     InfeasibleError
         When called, if no input brings the state into the safe set for every disturbance.
+    SolverError
+        When called, if a solver fails. If it was the MPC's, :meth:`backup` is still safe to use.
     """
 
     def __init__(
@@ -167,18 +173,18 @@ class BackupController:
         self._limits = np.r_[guard.b, U.b] / size[:, 0]
         self._units = np.abs(U.bounds()).max(axis=0)
 
+    def __copy__(self) -> "BackupController":
+        """A copy has a solver of its own, as :func:`~.simulation.monte_carlo` expects."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), mpc=copy.copy(self.mpc))
+        return twin
+
     def __call__(self, x: ArrayLike) -> Array:
         """The input to apply, of shape (m,)."""
         try:
             return self.mpc(x)
         except InfeasibleError:
-            u = self.backup(np.asarray(x)[None])[0]
-        if np.isnan(u[0]):
-            raise InfeasibleError(
-                f"no input is safe from {np.asarray(x).tolist()}: the state started outside the "
-                "safe set, or a disturbance has exceeded its bound"
-            )
-        return u
+            return _backup_input(self, np.asarray(x))
 
     def inputs(self, states: ArrayLike) -> Array:
         """The input for each row of ``states``, with a row of NaN where none is safe."""
@@ -207,6 +213,54 @@ class BackupController:
             else:
                 raise SolverError(f"daqp found no verified backup input (exit flag {flag})")
         return inputs
+
+
+class LatchedController:
+    """A :class:`BackupController` that also hands over, for good, at the first escape from S_1.
+
+    It drives one plant. Call it once a step with the measured state, and apply the input that it
+    returns: it finds each disturbance by comparing the state with its last prediction. Until an
+    escape it acts as ``controller`` does, and it is safe under the same conditions.
+
+    Attributes
+    ----------
+    latched
+        Whether a disturbance has left S_1 since the start or the last :meth:`reset`.
+    """
+
+    def __init__(self, controller: BackupController) -> None:
+        if not isinstance(controller, BackupController):
+            raise InputError("controller must be a BackupController: the switch needs its backup")
+        self.controller, self._first = controller, controller.tube.section(1)
+        # Subtracting the prediction rounds, and that must not count as an escape.
+        self._limits = self._first.b + SOLVER_TOL * _row_sizes(controller.problem, self._first)
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to the MPC and forget the last prediction, as for a new run."""
+        self.latched = False
+        self._predicted: Array | None = None
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The input to apply, of shape (m,)."""
+        problem = self.controller.problem
+        x = as_array("x", x, (problem.n,))
+        if self._predicted is not None:
+            self.latched |= bool((self._first.F @ (x - self._predicted) > self._limits).any())
+        self._predicted = None  # stays so if there is no input to apply
+        u = _backup_input(self.controller, x) if self.latched else self.controller(x)
+        self._predicted = problem.A @ x + problem.B @ u
+        return u
+
+
+def _backup_input(controller: BackupController, x: Array) -> Array:
+    u: Array = controller.backup(x[None])[0]
+    if np.isnan(u[0]):
+        raise InfeasibleError(
+            f"no input is safe from {x.tolist()}: the state started outside the safe set, or a "
+            "disturbance has exceeded its bound"
+        )
+    return u
 
 
 def _row_sizes(problem: Problem, region: Polytope) -> Array:

@@ -1,5 +1,6 @@
 """The robust backup against closed forms, vertex-by-vertex LPs and worst-case rollouts."""
 
+import copy
 import pickle
 from itertools import product
 
@@ -19,7 +20,7 @@ from ctmpc_helpers import (
     Problem,
     Tube,
 )
-from ctmpc_helpers.backup import BackupController, robust_invariant_set
+from ctmpc_helpers.backup import BackupController, LatchedController, robust_invariant_set
 from ctmpc_helpers.benchmark import double_integrator
 from ctmpc_helpers.simulation import simulate
 from ctmpc_helpers.tubes import close
@@ -128,10 +129,11 @@ def test_the_backup_is_the_safe_input_nearest_to_the_gain(two_inputs):
         assert u == pytest.approx(nearest.x, abs=1e-5)
 
 
-def test_the_backup_takes_over_when_the_guard_is_infeasible_without_an_escape():
+@pytest.fixture
+def toy():
     zero = [[0, 0]]
     problem = plant([[0, 1], [0, 0]], [[0], [1]], box(1, 1), box(1), 2, K=zero, Kf=zero)
-    controller = BackupController(
+    return BackupController(
         problem,
         Tube.box([[0, 0.1], [0.1, 0.1]]),
         box(0, 0.1),
@@ -139,10 +141,86 @@ def test_the_backup_takes_over_when_the_guard_is_infeasible_without_an_escape():
         gain=[[0, 0.5]],
         terminal=box(0, 0),
     )
-    assert controller.mpc([0, 0]) == pytest.approx([0])
+
+
+def test_the_backup_takes_over_when_the_guard_is_infeasible_without_an_escape(toy):
+    assert toy.mpc([0, 0]) == pytest.approx([0])
     with pytest.raises(InfeasibleError):
-        controller.mpc([0, 0.1])
-    assert controller([0, 0.1]) == pytest.approx([0.05])
+        toy.mpc([0, 0.1])
+    assert toy([0, 0.1]) == pytest.approx([0.05])
+
+
+def test_the_backup_takes_over_and_hands_back_in_the_middle_of_a_run(guarded):
+    problem = double_integrator(horizon=1)
+    short = BackupController(problem, thin_tube(problem), guarded.bound, safe_set=guarded.safe_set)
+    starts = np.random.default_rng(0).uniform(*short.safe_set.bounds(), (200, 2))
+    starts = starts[short.safe_set.contains(starts) & ~np.isnan(short.mpc.inputs(starts)[:, 0])]
+    w = np.repeat(short.bound.vertices()[:, None], 10, axis=1)
+    starts, w = starts.repeat(len(w), axis=0), np.tile(w, (len(starts), 1, 1))
+    lost, run = simulate(short.mpc, starts, w).failed, simulate(short, starts, w)
+    assert lost.any()
+    assert not run.failed.any()
+    assert not run.violated.any()
+    assert short.safe_set.contains(run.states, tol=1e-7).all()
+    assert np.isfinite(short.mpc.inputs(run.states[lost, -1])).any()
+
+
+def drive(controller, problem, x, disturbances):
+    """The states at which the controller was called, its inputs, and whether it was latched."""
+    log = []
+    for w in disturbances:
+        u = controller(x)
+        log.append((x, u, controller.latched))
+        x = problem.A @ x + problem.B @ u + w
+    return map(np.array, zip(*log, strict=True))
+
+
+def test_the_latch_closes_at_the_first_escape_and_opens_on_reset(guarded):
+    latch = LatchedController(guarded)
+    w = [[0.01, -0.01], [-0.01, 0.01], [0, 0.011], [0, 0], [0, 0]]  # S_1 has half-widths 0.01
+    x, u, latched = drive(latch, guarded.problem, np.array([4.1, -0.3]), w)
+    assert latched.tolist() == [False, False, False, True, True]
+    assert u[:3] == pytest.approx(guarded.inputs(x[:3]))
+    assert u[3:] == pytest.approx(guarded.backup(x[3:]))
+    assert not np.allclose(u[3:], guarded.inputs(x[3:]))
+    latch.reset()
+    assert latch(x[3]) == pytest.approx(guarded(x[3]))
+    assert not latch.latched
+
+
+def test_infeasibility_calls_the_backup_without_closing_the_latch(toy):
+    _, u, latched = drive(LatchedController(toy), toy.problem, np.zeros(2), [[0, 0.1]] * 3)
+    assert u[:, 0] == pytest.approx([0, 0.05, 0.075])
+    assert not latched.any()
+
+
+@pytest.mark.parametrize("name", ["guarded", "two_inputs"])
+def test_the_latched_controller_stays_in_the_safe_set(name, request):
+    controller, rng = request.getfixturevalue(name), np.random.default_rng(0)
+    for start in controller.safe_set.vertices()[:8]:
+        w = rng.choice(controller.bound.vertices(), 4).repeat(5, axis=0)
+        x, u, latched = drive(LatchedController(controller), controller.problem, start, w)
+        assert latched[1:].all()
+        assert controller.safe_set.contains(x, tol=1e-7).all()
+        assert controller.problem.input_constraints.contains(u, tol=1e-7).all()
+
+
+def test_the_latch_refuses_bad_input_and_keeps_its_prediction(guarded):
+    with pytest.raises(InputError, match="must be a BackupController"):
+        LatchedController(guarded.mpc)
+    latch = LatchedController(guarded)
+    latch([0, 0])
+    with pytest.raises(InputError, match="finite"):
+        latch([np.nan, 0])
+    with pytest.raises(InfeasibleError, match="no input is safe"):
+        latch([4.9, 2.4])
+    assert latch.latched
+
+
+def test_a_copy_shares_no_solver(guarded):
+    twin = copy.copy(guarded)
+    assert twin.mpc is not guarded.mpc
+    assert twin([-4.5, 1.4]) == pytest.approx(guarded([-4.5, 1.4]))
 
 
 def test_single_calls_batches_and_copies_agree(two_inputs):
