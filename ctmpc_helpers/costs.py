@@ -55,7 +55,8 @@ class Cost:
         M = np.vstack([self.Q, self.R @ K_f])
         W = self.Q + K_f.T @ self.R @ K_f if self.kind == "quadratic" else M.T @ M
         # Measure each state by what it costs over n steps, so that its unit does not matter.
-        size = unit_diagonal(sum(A.T @ W @ A for A in powers(A_f, len(A_f))))[1]
+        ahead = powers(A_f, len(A_f))
+        size = unit_diagonal((ahead.transpose(0, 2, 1) @ W @ ahead).sum(axis=0))[1]
         A_f, M, sizes = size[:, None] * A_f / size, M / size, np.outer(size, size)
         if self.kind == "quadratic":
             P = solve_discrete_lyapunov(A_f.T, W / sizes)

@@ -54,12 +54,14 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     try:
         if Path(path).stat().st_size > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
-        record = json.loads(Path(path).read_bytes())
+        record = json.loads(Path(path).read_bytes(), parse_float=_number)
         version = as_count("format_version", record["format_version"], 1)
         if version <= FORMAT_VERSION:
             return _design(record)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{damaged}: it is not valid JSON ({error}). {remedy}") from None
     except KeyError as error:
         raise InputError(f"{damaged}: the key {error} is missing. {remedy}") from None
     except (TypeError, AttributeError, RecursionError):
@@ -75,6 +77,12 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 def load_controller(path: str | os.PathLike[str]) -> Controller:
     """The controller of a design file: ``u = controller(x)``, or :class:`InfeasibleError`."""
     return load_design(path).controller()
+
+
+def _number(text: str) -> float:
+    """JSON has one kind of number, and some tools write the count 15 as 15.0."""
+    value = float(text)
+    return int(value) if value.is_integer() and 0 < value < 2**53 else value
 
 
 def _rows(region: Polytope) -> dict[str, Any]:

@@ -150,11 +150,18 @@ def _limits(design: Design) -> str:
 def _domain(design: Design) -> str:
     figure = _figure(3.2)
     ax = figure.add_subplot(xlabel="x1", ylabel="x2")
-    draw_polygon(ax, feasible_polygon(design.controller()), "a", label="feasible states")
+    feasible = feasible_polygon(design.controller())
+    draw_polygon(ax, feasible, "a", label="feasible states")
     if design.problem.n == 2:
         X = design.problem.state_constraints
         draw_polygon(ax, design.terminal_set.vertices(), "b", label="terminal set")
         draw_polygon(ax, X.vertices(), "reference", fill=False, label="state constraints")
+    # A limit that is never reached must not shrink the picture to a dot.
+    span, (low, high) = np.ptp(feasible, axis=0), np.transpose([ax.get_xlim(), ax.get_ylim()])
+    if span.all():
+        low = np.maximum(low, feasible.min(axis=0) - span)
+        high = np.minimum(high, feasible.max(axis=0) + span)
+        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return _embedded(
         figure,

@@ -95,3 +95,12 @@ def test_a_controller_loads_without_plotting_notebook_or_modelling_packages():
     heavy = "matplotlib seaborn pandas cvxpy IPython papermill nbformat sphinx joblib yaml control"
     assert "daqp" in output.split()
     assert not set(heavy.split()) & set(output.split())
+
+
+def test_counts_may_be_written_with_a_decimal_point(tmp_path):
+    record = json.loads(VERSION_1.read_text(), parse_int=float)
+    (tmp_path / "floats.json").write_text(json.dumps(record))
+    assert load_design(tmp_path / "floats.json").certificate == load_design(VERSION_1).certificate
+    (tmp_path / "floats.json").write_text("A: [[1]]")
+    with pytest.raises(InputError, match="not valid JSON"):
+        load_design(tmp_path / "floats.json")

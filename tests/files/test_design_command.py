@@ -200,3 +200,15 @@ def test_beta_given_as_the_confidence_draws_a_warning(design):
     status, _, message = design()
     assert status == 0
     assert "1 - beta" in message
+
+
+def test_the_report_zooms_in_when_the_limits_are_never_reached(design, monkeypatch):
+    wide = {"state_constraints": {"lower": -1e6, "upper": 1e6}}
+    Path("p.yml").write_text(yaml.safe_dump(yaml.safe_load(Path("p.yml").read_text()) | wide))
+    figures = []
+    monkeypatch.setattr(
+        "ctmpc_helpers.files.report._embedded", lambda figure, *_: figures.append(figure) or ""
+    )
+    assert design("--report")[0] == 0
+    (ax,) = (ax for figure in figures for ax in figure.axes if ax.get_xlabel() == "x1")
+    assert 1 < ax.get_xlim()[1] < 1e3
