@@ -16,6 +16,7 @@ from .errors import InfeasibleError, InputError, NoDesignError, SolverError
 from .mpc import Controller
 from .plant import Problem
 from .sets import Polytope
+from .terminal import row_sizes
 from .tubes import Tube
 
 MAX_ROWS = 5000
@@ -167,7 +168,7 @@ class BackupController:
         self.safe_set, guard, U = safe_set, safe_set.pontryagin(bound), problem.input_constraints
         self.mpc = Controller(problem, tube, terminal, guard=guard)
         # An input is safe if on_input @ u <= limits - on_state @ x, with rows of order one.
-        size = np.r_[_row_sizes(problem, guard), U.b][:, None]
+        size = np.r_[row_sizes(problem, guard.F, guard.b), U.b][:, None]
         self._on_input = np.vstack([guard.F @ problem.B, U.F]) / size
         self._on_state = np.vstack([guard.F @ problem.A, np.zeros((len(U.b), problem.n))]) / size
         self._limits = np.r_[guard.b, U.b] / size[:, 0]
@@ -233,7 +234,8 @@ class LatchedController:
             raise InputError("controller must be a BackupController: the switch needs its backup")
         self.controller, self._first = controller, controller.tube.section(1)
         # Subtracting the prediction rounds, and that must not count as an escape.
-        self._limits = self._first.b + SOLVER_TOL * _row_sizes(controller.problem, self._first)
+        sizes = row_sizes(controller.problem, self._first.F, self._first.b)
+        self._limits = self._first.b + SOLVER_TOL * sizes
         self.reset()
 
     def reset(self) -> None:
@@ -263,18 +265,14 @@ def _backup_input(controller: BackupController, x: Array) -> Array:
     return u
 
 
-def _row_sizes(problem: Problem, region: Polytope) -> Array:
-    size = np.abs(region.F) @ problem.extent
-    return np.where(size > 0, size, 1.0)
-
-
 def _verify(problem: Problem, bound: Polytope, safe_set: Polytope, gain: Array) -> None:
     """Refuse a set that is not robustly invariant. The gain goes first: it needs no projection."""
     _check_set("bound", bound, problem.n)
     _check_set("safe_set", safe_set, problem.n)
     for law in (gain, None):
         held = _steerable(problem, safe_set.pontryagin(bound), law)
-        if (safe_set.support(held.F) - held.b <= SOLVER_TOL * _row_sizes(problem, held)).all():
+        excess = safe_set.support(held.F) - held.b
+        if (excess <= SOLVER_TOL * row_sizes(problem, held.F, held.b)).all():
             return
     raise InputError(
         "safe_set is not a robust invariant set inside the state constraints for this bound; "

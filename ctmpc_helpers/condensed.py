@@ -65,7 +65,6 @@ def condense(problem: Problem, tube: Tube, terminal: Polytope, guard: Polytope |
     for t, region in ((H, terminal), (1, guard)):
         if region is not None:
             size = row_sizes(problem, as_array("the set's F", region.F, (None, n)), region.b)
-            size[size == 0] = 1
             rows.append(region.F @ states[t] / size[:, None])
             bounds.append(region.b / size)
 

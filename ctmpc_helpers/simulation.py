@@ -141,7 +141,7 @@ def feasible_polygon(controller: Controller, axes: tuple[int, int] = (0, 1)) -> 
     """
     if axes[0] == axes[1] or not all(0 <= axis < controller.problem.n for axis in axes):
         raise InputError(f"axes must name two different states of the plant, not {axes}")
-    lift, scale = controller.feasible_lift(), controller.problem.extent[list(axes)]
+    lift, scale = controller.feasible_lift(), controller.problem.scales[list(axes)]
     maximise, plane = Maximiser(lift.F, lift.b), np.eye(lift.dim)[list(axes)] / scale[:, None]
     extremes = [maximise(direction)[1] for direction in (*plane, *-plane)]
     polygon = [plane @ point for point in extremes if point is not None]

@@ -27,7 +27,8 @@ class Inclusion:
 
 def row_sizes(problem: Problem, F: Array, b: Array) -> Array:
     """The size that a violation of each row of F x <= b is measured against."""
-    return np.maximum(np.abs(F) @ problem.scales, np.abs(b))
+    sizes = np.maximum(np.abs(F) @ problem.scales, np.abs(b))
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def tightened_limits(problem: Problem, tube: Tube) -> Array:

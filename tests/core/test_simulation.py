@@ -1,9 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from joblib import parallel_config
 from plants import paper_design
 
-from ctmpc_helpers import Controller, InfeasibleError, InputError, simulation
+from ctmpc_helpers import Controller, InfeasibleError, InputError, Polytope, simulation
 from ctmpc_helpers.disturbances import PaperNoise
 from ctmpc_helpers.parallel import repeat
 from ctmpc_helpers.simulation import (
@@ -98,3 +100,14 @@ def test_a_huge_request_is_refused_at_once():
     controller = Controller(*paper_design())
     with pytest.raises(InputError, match="rollouts"):
         monte_carlo(controller, PaperNoise(0), [0, 0], 35, 10**12, np.random.default_rng(0))
+
+
+def test_a_token_limit_does_not_change_the_feasible_polygon():
+    problem, tube = paper_design("quadratic")
+
+    def area(speed_limit):
+        limits = Polytope.box([-5, -speed_limit], [5, speed_limit])
+        wide = dataclasses.replace(problem, state_constraints=limits)
+        return polygon_area(feasible_polygon(Controller(wide, tube)))
+
+    assert area(1e10) == pytest.approx(area(50), rel=1e-6)
