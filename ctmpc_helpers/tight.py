@@ -148,6 +148,7 @@ def tuned_shape(
     ``tuning`` holds prediction errors, or disturbances for a mission. Without ``recipes``, the
     library's own four compete.
     """
+    tuning = _without_wild(tuning)
     w, errors = (tuning, None) if mission else (recover_disturbances(problem.A_K, tuning), tuning)
     base = constraint_template(problem)
     # How far an error can reach along each row of the template before it uses up a limit.
@@ -166,6 +167,17 @@ def tuned_shape(
 def constraint_template(problem: Problem) -> Array:
     """The rows of [F_x; F_u K], without zero rows and repeated directions."""
     return _distinct(problem.error_directions, _units(problem))
+
+
+def _without_wild(tuning: Array) -> Array:
+    """Leave out the few trajectories, at most 2% for each state, that dwarf all the others.
+
+    One of them would drag the means that the shape is made of. Calibration data are never filtered.
+    """
+    peaks = np.abs(tuning).max(axis=1)
+    usual = threshold(peaks, len(peaks) // 50)
+    wild = ((peaks > 20 * usual) & (usual > 0)).any(axis=1)
+    return tuning[~wild] if 0 < wild.sum() < len(tuning) / 2 else tuning
 
 
 def _closed_shape(

@@ -314,3 +314,12 @@ def test_a_large_plant_gets_a_verified_design(law):
 def test_bad_input_is_named(tuning, calibration, discards, message):
     with pytest.raises(InputError, match=message):
         tight_tube(plant(2), tuning, calibration, discards, 0.05)
+
+
+def test_one_wild_tuning_reading_does_not_shape_the_tube():
+    problem = double_integrator()
+    data = paper_errors(problem, 0.85, 500, 500, 1)
+    spoilt = data.tuning.copy()
+    spoilt[0, 0, 0] = -9999
+    tubes = [tight_tube(problem, x, data.calibration, 15, 0.05) for x in (spoilt, data.tuning[1:])]
+    assert tubes[0].alpha == pytest.approx(tubes[1].alpha)

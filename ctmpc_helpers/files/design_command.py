@@ -123,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _wild_values(data: Data, steps: int) -> list[str]:
-    """Point out readings such as -9999: one of them among the tuning data distorts the shape."""
+    """Point out readings such as -9999, which are more likely missing values than disturbances."""
     notes = []
     for name, values in zip(data.names, data.trajectories[:, :steps].T, strict=True):
         sizes = np.abs(values).max(axis=0)
