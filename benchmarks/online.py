@@ -96,7 +96,8 @@ def rollouts() -> Iterator[Row]:
         large = chain_controller(12, 15, kind)
         states = _chain_states(large, size, 1)
         one_by_one, theirs = _per_step(partial(_solver_only, large), states)
-        seconds, inputs = timed(lambda c=large, x=states: copy.copy(c).inputs(x))
+        fresh = [copy.copy(large) for _ in range(3)]
+        seconds, inputs = timed(lambda fresh=fresh, x=states: fresh.pop().inputs(x), len(fresh))
         agree(inputs, theirs, 1e-5)
         work = f"{label} batch of scattered states, 12 states"
         yield speed_up(work, seconds / len(states), "the solver alone", one_by_one)
