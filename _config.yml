@@ -42,7 +42,13 @@ sphinx:
   recursive_update: true
   config:
     language: en
-    autodoc_default_options: {members: true, special-members: __call__}
+    autodoc_default_options:
+      members: true
+      special-members: __call__
+      # Names that modules share with each other, but that are not promised to users.
+      exclude-members: >-
+        certified_tube, check_size, checked_errors, row_sizes, unit_diagonal, use_style,
+        CHUNK_STEPS, FACETS, MAX_DECISIONS, MAX_ROWS, MAX_VALUES, THIN
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     autodoc_typehints: none

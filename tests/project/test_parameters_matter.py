@@ -15,7 +15,6 @@ SMALL = yaml.safe_load((ROOT / "examples/short-and-small.yml").read_text()) | {
     "discards": 20,
     "long_rollouts": 500,
     "backup_rollouts": 50,
-    "coverage_runs": 50,
     "splits": 200,
 }
 OTHER = {"seed": 8, "template": "box", "time_limit": 0.001, "rho_after": 0.5, "terminal_size": 1.1}
@@ -49,7 +48,7 @@ def test_each_parameter_changes_the_result(path, tmp_path):
     declared = read_notebook(path).parameters
     base = {name: SMALL.get(name, declared[name].default) for name in declared.keys() - FILES}
     if "repeats" in base:
-        base["repeats"] //= 10
+        base["repeats"] = {4000: 400, 400: 50, 100: 10}[base["repeats"]]
     usual = computed(path.stem, base, tmp_path / "base")
     idle = [
         name
