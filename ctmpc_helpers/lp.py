@@ -1,5 +1,7 @@
 """A linear program that stays in HiGHS between solves, so that each solve starts warm."""
 
+from collections.abc import Callable
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -44,24 +46,34 @@ def build(
     return model
 
 
-def run(model: highspy.Highs) -> highspy.HighsModelStatus:
-    """Solve, and return OPTIMAL, INFEASIBLE or UNBOUNDED. Anything else is a SolverError."""
-    model.run()
-    status = model.getModelStatus()
-    for fallback in ("simplex", "ipm"):  # a stale basis can stall the simplex method
-        if status in (OPTIMAL, INFEASIBLE, UNBOUNDED):
-            return status
-        model.clearSolver()
-        model.setOptionValue("solver", fallback)
+def run(
+    model: highspy.Highs, verify: Callable[[], bool] = lambda: True
+) -> highspy.HighsModelStatus:
+    """Solve, and return OPTIMAL, INFEASIBLE or UNBOUNDED. Anything else is a SolverError.
+
+    A stale or ill-conditioned basis can stall the simplex method, or give an optimum that fails
+    ``verify``. The program is then solved afresh, in other ways.
+    """
+    for options in (None, {}, {"solver": "ipm"}, {"presolve": "on"}):
+        if options is not None:
+            model.clearSolver()
+        for name, value in (options or {}).items():
+            model.setOptionValue(name, value)
         model.run()
         status = model.getModelStatus()
-        model.setOptionValue("solver", "simplex")
-    if status not in (OPTIMAL, INFEASIBLE, UNBOUNDED):
-        raise SolverError(
-            f"HiGHS stopped with status '{model.modelStatusToString(status)}'. If a limit is far "
-            "wider than it needs to be, narrow it; otherwise rescale the states and inputs"
-        )
-    return status
+        for name in options or {}:
+            model.setOptionValue(name, _OPTIONS[name])
+        if status in (INFEASIBLE, UNBOUNDED) or (status == OPTIMAL and verify()):
+            return status
+    outcome = (
+        "reported an optimum that violates the constraints"
+        if status == OPTIMAL
+        else f"stopped with status '{model.modelStatusToString(status)}'"
+    )
+    raise SolverError(
+        f"HiGHS {outcome}. If a limit is far wider than it needs to be, narrow it; otherwise "
+        "rescale the states and inputs"
+    )
 
 
 def _axis_sizes(F: Array, b: Array) -> Array:
@@ -111,11 +123,14 @@ class Maximiser:
         cost = -direction * self._size
         cost /= np.abs(cost).max() or 1.0
         self._model.changeColsCost(len(self._columns), self._columns, cost)
-        status = run(self._model)
+        status = run(self._model, self._read_point)
         if status != OPTIMAL:
             return (-np.inf if status == INFEASIBLE else np.inf), None
-        point = np.array(self._model.getSolution().col_value)
-        if not (self._F @ point - self._b <= 1e3 * SOLVER_TOL * (1 + np.abs(point).max())).all():
-            raise SolverError("HiGHS reported an optimum that lies outside the polytope")
-        point *= self._size
+        point = self._point * self._size
         return float(direction @ point), point
+
+    def _read_point(self) -> bool:
+        """Fetch the solver's maximiser, and say whether it lies in the set."""
+        self._point = np.array(self._model.getSolution().col_value)
+        tol = 1e3 * SOLVER_TOL * (1 + np.abs(self._point).max())
+        return bool((self._F @ self._point - self._b <= tol).all())

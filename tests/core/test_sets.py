@@ -1,12 +1,14 @@
 import itertools
 import pickle
+from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ctmpc_helpers import InputError, Polytope
+from ctmpc_helpers import InputError, Polytope, SolverError
 
 seeded = settings(derandomize=True, max_examples=25, deadline=None)
 
@@ -120,3 +122,18 @@ def test_polytopes_are_immutable_copies_that_pickle():
 def test_bad_input_is_named(F, b, message):
     with pytest.raises(InputError, match=message):
         Polytope(F, b)
+
+
+@pytest.mark.parametrize("lies", [1, 99])
+def test_a_wrong_lp_optimum_is_solved_again_and_never_returned(lies, monkeypatch):
+    truth, calls = highspy.Highs.getSolution, itertools.count()
+    wrong = SimpleNamespace(col_value=[9.0, 9.0])
+    monkeypatch.setattr(
+        highspy.Highs, "getSolution", lambda model: wrong if next(calls) < lies else truth(model)
+    )
+    triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1])
+    if lies == 1:
+        assert triangle.support([2, 1]) == pytest.approx(2)
+    else:
+        with pytest.raises(SolverError, match="violates the constraints"):
+            triangle.support([2, 1])
