@@ -47,12 +47,12 @@ def build(
 
 
 def run(
-    model: highspy.Highs, verify: Callable[[], bool] = lambda: True
+    model: highspy.Highs, violation: Callable[[], float] = lambda: 0.0
 ) -> highspy.HighsModelStatus:
     """Solve, and return OPTIMAL, INFEASIBLE or UNBOUNDED. Anything else is a SolverError.
 
-    A stale or ill-conditioned basis can stall the simplex method, or give an optimum that fails
-    ``verify``. The program is then solved afresh, in other ways.
+    A stale or ill-conditioned basis can stall the simplex method, or give an optimum with a
+    large ``violation``. The program is then solved afresh, in other ways, and judged less strictly.
     """
     for options in (None, {}, {"solver": "ipm"}, {"presolve": "on"}):
         if options is not None:
@@ -63,7 +63,8 @@ def run(
         status = model.getModelStatus()
         for name in options or {}:
             model.setOptionValue(name, _OPTIONS[name])
-        if status in (INFEASIBLE, UNBOUNDED) or (status == OPTIMAL and verify()):
+        tol = SOLVER_TOL * (1e3 if options else 2)
+        if status in (INFEASIBLE, UNBOUNDED) or (status == OPTIMAL and violation() <= tol):
             return status
     outcome = (
         "reported an optimum that violates the constraints"
@@ -129,8 +130,8 @@ class Maximiser:
         point = self._point * self._size
         return float(direction @ point), point
 
-    def _read_point(self) -> bool:
-        """Fetch the solver's maximiser, and say whether it lies in the set."""
+    def _read_point(self) -> float:
+        """Fetch the solver's maximiser, and return how far it lies outside the set."""
         self._point = np.array(self._model.getSolution().col_value)
-        tol = 1e3 * SOLVER_TOL * (1 + np.abs(self._point).max())
-        return bool((self._F @ self._point - self._b <= tol).all())
+        excess = (self._F @ self._point - self._b).max(initial=0)
+        return float(excess / (1 + np.abs(self._point).max()))

@@ -154,7 +154,8 @@ def feasible_polygon(controller: Controller, axes: tuple[int, int] = (0, 1)) -> 
             continue
         normal = np.array([end[1] - start[1], start[0] - end[0]])
         reach, point = maximise(normal @ plane)
-        if point is not None and reach > normal @ start + SET_TOL * length:
+        # A new vertex must beat all known ones, not just this edge's, or rounding can cause a loop.
+        if point is not None and reach > np.dot(polygon, normal).max() + SET_TOL * length:
             polygon.insert(edge + 1, plane @ point)
         else:
             edge += 1

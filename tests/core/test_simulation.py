@@ -6,6 +6,8 @@ from joblib import parallel_config
 from plants import paper_design
 
 from ctmpc_helpers import Controller, InfeasibleError, InputError, Polytope, simulation
+from ctmpc_helpers.benchmark import double_integrator, paper_errors
+from ctmpc_helpers.design import certified_tube
 from ctmpc_helpers.disturbances import PaperNoise
 from ctmpc_helpers.parallel import repeat
 from ctmpc_helpers.simulation import (
@@ -111,3 +113,15 @@ def test_a_token_limit_does_not_change_the_feasible_polygon():
         return polygon_area(feasible_polygon(Controller(wide, tube)))
 
     assert area(1e10) == pytest.approx(area(50), rel=1e-6)
+
+
+@pytest.mark.parametrize("horizon, rho, seed", [(40, 0.5, 10), (40, 1.0, 9), (30, 1.0, 11)])
+def test_a_symmetric_design_has_a_symmetric_domain_at_long_horizons(horizon, rho, seed):
+    """These tubes leave little input, which makes the polygon's LPs ill-conditioned."""
+    problem = double_integrator(horizon)
+    data = paper_errors(problem, rho, 1500, 1500, 1, seed)
+    tube = certified_tube(problem, "collective", data.tuning, data.calibration, 0.05, 0.05)
+    corners = feasible_polygon(Controller(problem, tube))
+    directions = np.random.default_rng(0).normal(size=(50, 2))
+    reach = directions @ corners.T
+    assert reach.max(axis=1) == pytest.approx(-reach.min(axis=1), abs=1e-6)
