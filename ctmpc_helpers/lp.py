@@ -22,6 +22,13 @@ _OPTIONS: dict[str, bool | str | float] = {
     "small_matrix_value": 1e-12,
     "ipm_iteration_limit": 300,
 }
+# The options of each attempt at a solve, and the violation that its optimum may have.
+_ATTEMPTS: tuple[tuple[dict[str, str], float], ...] = (
+    ({}, 2 * SOLVER_TOL),  # from the last basis
+    ({}, 2 * SOLVER_TOL),  # from scratch, like those below
+    ({"solver": "ipm"}, 1e3 * SOLVER_TOL),
+    ({"presolve": "on"}, 1e3 * SOLVER_TOL),
+)
 
 
 def build(
@@ -54,16 +61,15 @@ def run(
     A stale or ill-conditioned basis can stall the simplex method, or give an optimum with a
     large ``violation``. The program is then solved afresh, in other ways, and judged less strictly.
     """
-    for options in (None, {}, {"solver": "ipm"}, {"presolve": "on"}):
-        if options is not None:
+    for attempt, (options, tol) in enumerate(_ATTEMPTS):
+        if attempt:
             model.clearSolver()
-        for name, value in (options or {}).items():
+        for name, value in options.items():
             model.setOptionValue(name, value)
         model.run()
         status = model.getModelStatus()
-        for name in options or {}:
+        for name in options:
             model.setOptionValue(name, _OPTIONS[name])
-        tol = SOLVER_TOL * (1e3 if options else 2)
         if status in (INFEASIBLE, UNBOUNDED) or (status == OPTIMAL and violation() <= tol):
             return status
     outcome = (
