@@ -16,7 +16,7 @@ from .settings import PACKAGE, source_root
 
 _DISTRIBUTION = "ctmpc-book"
 _NUMERICAL = ("numpy", "scipy", "pandas", "matplotlib", "highspy", "daqp", "cvxpy", "clarabel")
-_SITE_MODULES = ("site", "sphinx", "pages", "pdf")  # they run after the chapters, never in them
+_SITE_MODULES = ("site", "sphinx", "pdf")  # they run after the chapters, never in them
 
 
 def file_hash(path: Path) -> str:
